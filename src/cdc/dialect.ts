@@ -1,0 +1,75 @@
+export type Operation = 'insert' | 'update' | 'delete' | 'truncate' | 'read';
+
+/** A record of a table or marker topic. It is valid only during the call that it is passed to. */
+export interface CdcRecord {
+  readonly topic: string;
+  readonly key: Buffer | null;
+  /** Never null: tombstones do not reach a dialect. */
+  readonly value: Buffer;
+  header(name: string): Uint8Array | null | undefined;
+}
+
+/** One row's change, within a transaction. */
+export interface ChangeEvent {
+  readonly kind: 'change';
+  readonly transactionId: string;
+  /** As markers name it, once both have been through the dialect. */
+  readonly table: string;
+  /** Orders the changes of a transaction, gaps allowed, and tells a re-sent change from a new one. */
+  readonly ordinal: number | bigint;
+  /**
+   * Decimal digits: a log position that the transaction commits after, as high as the record allows. A marker beyond
+   * it is this transaction's own or a later one's. Null if the format does not tell.
+   */
+  readonly commitsAfter: string | null;
+  /**
+   * The change as it is delivered: valid JSON in UTF-8, `{"table","op","key","before","after"}` and perhaps
+   * `"unavailable"`. A re-sent change gives the same bytes. They are a copy, so the fetched batch can be freed.
+   */
+  readonly json: Buffer;
+}
+
+/** A row of an initial or incremental snapshot, which belongs to no transaction. */
+export interface SnapshotEvent {
+  readonly kind: 'snapshot';
+  readonly table: string;
+  readonly json: Buffer;
+}
+
+export interface TableCount {
+  readonly table: string;
+  readonly count: number;
+}
+
+/** The end of a transaction. */
+export interface CommitEvent {
+  readonly kind: 'commit';
+  readonly transactionId: string;
+  /** Decimal digits: where the transaction committed in the database's log. Null if the format has no such number. */
+  readonly position: string | null;
+  /** In milliseconds since the epoch. */
+  readonly committedAt: number | null;
+  readonly counts: readonly TableCount[];
+}
+
+export interface BeginEvent {
+  readonly kind: 'begin';
+  readonly transactionId: string;
+}
+
+export type MarkerEvent = BeginEvent | CommitEvent;
+
+/**
+ * Reads one change-data-capture format, so that assembly needs to know none.
+ *
+ * A reader throws when a record is unreadable, and the record is audited with that message. A TailraceError with code
+ * INVALID_SETTING instead stops the application: it says that the whole stream is set up wrongly.
+ */
+export interface Dialect {
+  /** Null for a record that carries no row and that markers do not count. */
+  readChange(record: CdcRecord): ChangeEvent | SnapshotEvent | null;
+  /** In commit order. */
+  readMarkers(record: CdcRecord): readonly MarkerEvent[];
+  /** Whether `topic` is named after `table`, in any letter case. */
+  isTopicOf(table: string, topic: string): boolean;
+}

@@ -1,0 +1,54 @@
+/** Mistakes in how tailrace was called or set up. The command line exits 2 on these, and 1 on the rest. */
+const USAGE_CODES = ['INVALID_USAGE', 'INVALID_SETTING', 'INVALID_TOPOLOGY', 'INVALID_CLIENT_CONFIG'] as const;
+
+/** The stable name of what went wrong. Messages may be reworded; codes are not. */
+export type ErrorCode =
+  | (typeof USAGE_CODES)[number]
+  | 'ACCESS_DENIED'
+  | 'BROKER_UNREACHABLE'
+  | 'BROKER_REFUSED'
+  | 'CORRUPT_BATCH'
+  | 'DRIVER_UNAVAILABLE'
+  | 'OFFSET_OUT_OF_RANGE'
+  | 'RECORD_TOO_LARGE'
+  | 'TOPIC_MISSING'
+  | 'TOPIC_MISMATCH'
+  | 'TRANSACTION_INTERRUPTED'
+  | 'INPUT_LOST'
+  | 'INVALID_CAPTURE'
+  | 'PROCESSING_FAILED'
+  | 'UNREADABLE'
+  | 'STATE_DIRECTORY_LOCKED'
+  | 'STATE_DIRECTORY_FAILED'
+  | 'STATE_UNAVAILABLE'
+  | 'TOPOLOGY_CHANGED'
+  | 'UNSUPPORTED_FORMAT'
+  | 'EVICTED_REPEATEDLY';
+
+/**
+ * A failure that tailrace can explain: its message names the cause and, where there is one, the fix.
+ *
+ * @example
+ * if (error instanceof TailraceError && error.code === 'TOPIC_MISSING') await createTopics();
+ */
+export class TailraceError extends Error {
+  override readonly name: string = 'TailraceError';
+  readonly code: ErrorCode;
+
+  constructor(code: ErrorCode, message: string, options?: ErrorOptions) {
+    super(message, options);
+    this.code = code;
+  }
+}
+
+export function hasCode(error: unknown, code: ErrorCode): error is TailraceError {
+  return error instanceof TailraceError && error.code === code;
+}
+
+export function isUsageError(error: unknown): boolean {
+  return USAGE_CODES.some((code) => hasCode(error, code));
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}

@@ -1,0 +1,127 @@
+import type { Header, Payload, RecordBatch } from './batch.ts';
+
+const FIRST_CAPACITY = 4096;
+/** Up to this length, a loop copies ASCII faster than a call into the runtime does. */
+const SHORT_TEXT = 48;
+const NO_HEADERS: readonly Header[] = [];
+const NO_BYTES = Buffer.alloc(0);
+
+/** Lays records out in batches of at most `maxBytes`. A record larger than that gets a batch of its own. */
+export class BatchWriter {
+  readonly #maxBytes: number;
+  #batches: RecordBatch[] = [];
+  #bytes: Buffer = NO_BYTES;
+  #at = 0;
+  #count = 0;
+  #baseTimestamp = 0;
+  #maxTimestamp = 0;
+  /** The last batch's size, as a guess at the next one's. */
+  #expectedBytes = 0;
+
+  constructor(maxBytes: number) {
+    this.#maxBytes = maxBytes;
+  }
+
+  /** Copies a record in, and returns the bytes that it takes. `timestamp` is a whole number of milliseconds. */
+  append(
+    key: Payload | null,
+    value: Payload | null,
+    timestamp: number,
+    headers: readonly Header[] = NO_HEADERS,
+  ): number {
+    const keyLength = lengthOf(key);
+    const valueLength = lengthOf(value);
+    let fieldsSize = fieldSize(keyLength) + fieldSize(valueLength) + varintSize(headers.length);
+    for (const [name, content] of headers) fieldsSize += fieldSize(lengthOf(name)) + fieldSize(lengthOf(content));
+
+    const atMost = fieldsSize + 21; // The length, attributes, and the two deltas.
+    if (this.#at + atMost > this.#maxBytes) this.#closeBatch();
+    if (this.#at + atMost > this.#bytes.length) this.#grow(this.#at + atMost);
+    if (this.#count === 0) this.#baseTimestamp = this.#maxTimestamp = timestamp;
+    else if (timestamp > this.#maxTimestamp) this.#maxTimestamp = timestamp;
+
+    const start = this.#at;
+    const timestampDelta = timestamp - this.#baseTimestamp;
+    this.#varint(1 + varintSize(timestampDelta) + varintSize(this.#count) + fieldsSize);
+    this.#bytes[this.#at++] = 0;
+    this.#varint(timestampDelta);
+    this.#varint(this.#count++);
+    this.#field(key, keyLength);
+    this.#field(value, valueLength);
+    this.#varint(headers.length);
+    for (const [name, content] of headers) {
+      this.#field(name, lengthOf(name));
+      this.#field(content, lengthOf(content));
+    }
+    return this.#at - start;
+  }
+
+  /** Hands over everything appended since the last call. */
+  drain(): RecordBatch[] {
+    this.#closeBatch();
+    const batches = this.#batches;
+    this.#batches = [];
+    return batches;
+  }
+
+  #closeBatch(): void {
+    if (this.#count === 0) return;
+    this.#batches.push({
+      baseOffset: 0,
+      baseTimestamp: this.#baseTimestamp,
+      maxTimestamp: this.#maxTimestamp,
+      appendTime: false,
+      count: this.#count,
+      records: this.#bytes.subarray(0, this.#at),
+    });
+    this.#expectedBytes = this.#at;
+    this.#bytes = NO_BYTES;
+    this.#at = this.#count = 0;
+  }
+
+  #grow(needed: number): void {
+    const roomy = Math.max(FIRST_CAPACITY, this.#bytes.length * 2, Math.ceil(this.#expectedBytes * 1.25));
+    const bytes = Buffer.allocUnsafe(Math.max(needed, Math.min(roomy, this.#maxBytes)));
+    this.#bytes.copy(bytes, 0, 0, this.#at);
+    this.#bytes = bytes;
+  }
+
+  #field(payload: Payload | null, length: number): void {
+    this.#varint(length);
+    if (payload === null) return;
+    const bytes = this.#bytes;
+    const at = this.#at;
+    if (typeof payload !== 'string') bytes.set(payload, at);
+    else if (length > SHORT_TEXT || length !== payload.length) bytes.write(payload, at);
+    else for (let i = 0; i < length; i++) bytes[at + i] = payload.charCodeAt(i);
+    this.#at += length;
+  }
+
+  #varint(value: number): void {
+    let rest = zigzag(value);
+    for (; rest >= 128; rest = Math.floor(rest / 128)) this.#bytes[this.#at++] = (rest & 0x7f) | 0x80;
+    this.#bytes[this.#at++] = rest;
+  }
+}
+
+function zigzag(value: number): number {
+  return value < 0 ? -value * 2 - 1 : value * 2;
+}
+
+function varintSize(value: number): number {
+  let size = 1;
+  for (let limit = 128, encoded = zigzag(value); encoded >= limit; limit *= 128) size++;
+  return size;
+}
+
+function fieldSize(length: number): number {
+  return varintSize(length) + Math.max(length, 0);
+}
+
+function lengthOf(payload: Payload | null): number {
+  if (payload === null) return -1;
+  if (typeof payload !== 'string') return payload.length;
+  if (payload.length > SHORT_TEXT) return Buffer.byteLength(payload);
+  for (let i = 0; i < payload.length; i++) if (payload.charCodeAt(i) > 0x7f) return Buffer.byteLength(payload);
+  return payload.length;
+}
