@@ -1,0 +1,50 @@
+import type { Codec } from './codec.ts';
+
+/**
+ * Bytes held in a string, one to a character. Unlike a Buffer it is a Map key, compares in byte order, costs a few
+ * words of heap, and pins no larger allocation.
+ */
+export type Binary = string;
+
+const BEYOND_ASCII = /[\u0080-\uffff]/;
+
+/** Sorts after every Binary that starts with `prefix`. */
+export function endOfPrefix(prefix: Binary): string {
+  return `${prefix}\u0100`;
+}
+
+export function toBinary(payload: Uint8Array | string): Binary {
+  if (typeof payload === 'string')
+    return BEYOND_ASCII.test(payload) ? Buffer.from(payload).toString('latin1') : payload;
+  const bytes = Buffer.isBuffer(payload) ? payload : Buffer.from(payload.buffer, payload.byteOffset, payload.length);
+  return bytes.toString('latin1');
+}
+
+/** ASCII is its own UTF-8, so it needs no copy. */
+export function toPayload(binary: Binary): Buffer | string {
+  return BEYOND_ASCII.test(binary) ? Buffer.from(binary, 'latin1') : binary;
+}
+
+export function decodeBinary<T>(codec: Codec<T>, binary: Binary): T {
+  if (codec.decodeText && !BEYOND_ASCII.test(binary)) return codec.decodeText(binary);
+  return codec.decode(Buffer.from(binary, 'latin1'));
+}
+
+/** Prefixes the length, so that more can follow. */
+export function delimit(binary: Binary): Binary {
+  let prefix = '';
+  let rest = binary.length;
+  for (; rest >= 128; rest >>>= 7) prefix += String.fromCharCode((rest & 0x7f) | 0x80);
+  return prefix + String.fromCharCode(rest) + binary;
+}
+
+/** Reads what `delimit` wrote at `at`, and tells where it ends. */
+export function undelimit(joined: Binary, at: number): [binary: Binary, end: number] {
+  let length = 0;
+  let start = at;
+  for (let shift = 0, byte = 0x80; byte & 0x80; shift += 7) {
+    byte = joined.charCodeAt(start++);
+    length |= (byte & 0x7f) << shift;
+  }
+  return [joined.slice(start, start + length), start + length];
+}

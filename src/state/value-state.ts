@@ -1,0 +1,45 @@
+import type { Codec } from '../codecs/codec.ts';
+import { structured } from '../codecs/structured.ts';
+import { type Cells, formatOf, type Scope } from './cells.ts';
+import { defined, type StateOptions, type StateSpec } from './spec.ts';
+
+/** One value for the current key. After changing a value in place, `set` it again. */
+export interface ValueState<V> {
+  get(): V | undefined;
+  set(value: V): void;
+  clear(): void;
+}
+
+class Value<V> implements ValueState<V> {
+  readonly #cells: Cells<V>;
+  readonly #scope: Scope;
+
+  constructor(cells: Cells<V>, scope: Scope) {
+    this.#cells = cells;
+    this.#scope = scope;
+  }
+
+  get(): V | undefined {
+    return this.#cells.get(this.#scope.key);
+  }
+
+  set(value: V): void {
+    this.#cells.set(this.#scope.key, defined(value));
+  }
+
+  clear(): void {
+    // The read lets the overlay see that a key which was never stored needs no tombstone.
+    if (this.get() !== undefined) this.#cells.delete(this.#scope.key);
+  }
+}
+
+/**
+ * Declares a store with one value for each key.
+ *
+ * @example
+ * state: { total: valueState(integer), profile: valueState<Profile>() }
+ */
+export function valueState<V>(codec: Codec<V> = structured(), options: StateOptions = {}): StateSpec<ValueState<V>> {
+  const format = formatOf(codec);
+  return { ...options, kind: 'value', open: (tables, name, scope) => new Value(tables.table(name, format), scope) };
+}
