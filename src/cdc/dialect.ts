@@ -39,6 +39,8 @@ export interface SnapshotEvent {
 export interface TableCount {
   readonly table: string;
   readonly count: number;
+  /** If the marker lists them: where each change is in the log. This tells a re-sent fragment from a new one. */
+  readonly places?: readonly string[];
 }
 
 /** The end of a transaction. */
@@ -50,6 +52,8 @@ export interface CommitEvent {
   /** In milliseconds since the epoch. */
   readonly committedAt: number | null;
   readonly counts: readonly TableCount[];
+  /** In words, why the counts cannot be trusted. The transaction is then audited as inconsistent. */
+  readonly contradiction?: string;
 }
 
 export interface BeginEvent {
@@ -57,7 +61,15 @@ export interface BeginEvent {
   readonly transactionId: string;
 }
 
-export type MarkerEvent = BeginEvent | CommitEvent;
+/** A part of a long transaction. Its counts add to those of the commit that follows. */
+export interface FragmentEvent {
+  readonly kind: 'fragment';
+  readonly transactionId: string;
+  readonly counts: readonly TableCount[];
+  readonly contradiction?: string;
+}
+
+export type MarkerEvent = BeginEvent | FragmentEvent | CommitEvent;
 
 /**
  * Reads one change-data-capture format, so that assembly needs to know none.

@@ -1,5 +1,5 @@
 import { JsonScanner, OPEN_OBJECT } from './scanner.ts';
-import { type Hole, Shape } from './shape.ts';
+import { type Hole, MAX_SHAPED_LENGTH, Shape } from './shape.ts';
 
 /** How deep a record may nest. Rows that databases send stay within a handful of levels. */
 export const MAX_RECORD_DEPTH = 500;
@@ -7,8 +7,6 @@ export const MAX_RECORD_DEPTH = 500;
 const MAX_SHAPES = 6;
 const MAX_HOLES = 64;
 const MAX_SKELETON_LENGTH = 4096;
-/** A regular expression's stack grows with its input, so longer texts are scanned. */
-const MAX_SHAPED_LENGTH = 65_536;
 /** Compiling a shape costs about as much as scanning this many records. */
 const MISSES_PER_SHAPE = 2000;
 

@@ -14,6 +14,12 @@ function containing(value: string): string {
 /** Enough for a row whose columns hold arrays or structs. */
 const NESTED = containing(containing(SCALAR));
 
+/** A regular expression's stack grows with its input, so longer texts are left to the scanner. */
+export const MAX_SHAPED_LENGTH = 65_536;
+
+/** Matches only valid JSON, though not all of it. */
+export const SHALLOW_JSON = new RegExp(`^(?:${NESTED})$`);
+
 /** Where a value lies in a sample. */
 export interface Hole {
   readonly start: number;
