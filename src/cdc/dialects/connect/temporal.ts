@@ -9,7 +9,7 @@ const INFINITE_TIMESTAMPS = new Map([
   [9223372036825200000n, 'infinity'],
   [-9223372036832400000n, '-infinity'],
 ]);
-/** Its infinite dates are those same numbers, taken as milliseconds and squeezed into 32 bits of days. */
+/** Its infinite dates are two days in the year -5877611. */
 const INFINITE_DATES = new Map([
   [-2147472692n, 'infinity'],
   [-2147472691n, '-infinity'],

@@ -41,7 +41,7 @@ export class GoldenGateDialect implements Dialect {
     if (op === undefined) throw badField(opType, 'op_type', 'one of I, U, D and T');
     const name = textOf(table, 'table');
     const xid = isAbsent(ownXid) ? tokenXid : ownXid;
-    if (xid === undefined && csn === undefined && ownXid === undefined) throw noIds(record.topic);
+    if (ownXid === undefined && tokenXid === undefined && csn === undefined) throw noIds(record.topic);
 
     const { transactionId, position } = identify(xid, csn);
     const before = convertField(message.schema, 'before', knownImage(rawBefore, 'before'));
