@@ -29,8 +29,8 @@ export function structuredText(fields: ReadonlyMap<string, string>, column: stri
   if (!fields.has('hour')) return date;
   const seconds = (part('hour') * 60n + part('minute')) * 60n + part('second');
   const time = withoutTrailingZeros(timeText(seconds * PICOSECONDS + fraction, PICOSECOND_DIGITS));
-  const zone = fields.has('offsetSeconds') ? offsetText(part('offsetSeconds')) : undefined;
-  return fields.has('year') ? `${date}T${time}${zone ?? 'Z'}` : `${time}${zone ?? ''}`;
+  const zone = fields.has('offsetSeconds') ? offsetText(part('offsetSeconds')) : '';
+  return `${fields.has('year') ? `${date}T` : ''}${time}${zone}`;
 }
 
 function secondsText(picoseconds: bigint): string {

@@ -20,11 +20,11 @@ const time =
   (digits: number): Format =>
   (units) =>
     timeText(units, digits);
-/** Debezium counts a timestamp without a zone from the epoch in UTC, and so writes it in its own ISO mode. */
+/** These types stand for columns without a zone, so the text has none. */
 const timestamp =
   (digits: number): Format =>
   (units) =>
-    INFINITE_TIMESTAMPS.get(units) ?? `${timestampText(units, digits)}Z`;
+    INFINITE_TIMESTAMPS.get(units) ?? timestampText(units, digits);
 const duration =
   (digits: number): Format =>
   (units) => {

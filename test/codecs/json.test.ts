@@ -1,0 +1,130 @@
+import fc from 'fast-check';
+import { describe, expect, test } from 'vitest';
+import { parseExact, stringifyExact } from '../../src/codecs/exact-json.ts';
+import { JsonPicker, MAX_RECORD_DEPTH } from '../../src/codecs/json-scan/picker.ts';
+import { checkJson, rawElements, rawMembers, strictText } from '../../src/codecs/json-scan/text.ts';
+import { mutated, parsedOrUndefined, randoms, respell } from './mutations.ts';
+
+const unreadable = expect.objectContaining({ code: 'UNREADABLE' });
+const nested = (depth) => '['.repeat(depth) + ']'.repeat(depth);
+
+describe('exact JSON', () => {
+  test.each([
+    ['9007199254740991', 9007199254740991],
+    ['9007199254740992', 9007199254740992n],
+    ['-9007199254740993', -9007199254740993n],
+    ['9007199254740993.0', 9007199254740993n],
+    ['1e21', 1e21],
+    ['12345678901234567890.5', 12345678901234567000],
+    [`1${'0'.repeat(400)}`, 10n ** 400n],
+    [' { "a" : [ "9007199254740993", 9007199254740993 ] } ', { a: ['9007199254740993', 9007199254740993n] }],
+  ])('parses case %#', (text, value) => {
+    expect(parseExact(text)).toEqual(value);
+  });
+
+  test('agrees with JSON.parse and JSON.stringify around a bigint', () => {
+    const big = fc.bigInt({ min: 2n ** 53n }).chain((it) => fc.constantFrom(it, -it));
+    const property = fc.property(fc.json(), big, (json, integer) => {
+      const text = `[${json},${integer}]`;
+      const value = parseExact(text);
+      expect(value[1]).toBe(integer);
+      expect(stringifyExact(value)).toBe(text);
+    });
+    fc.assert(property, { seed: 1, numRuns: 300 });
+  });
+
+  test('keeps __proto__ as a member, and honours toJSON', () => {
+    expect(Object.keys(parseExact('{"__proto__":{"a":9007199254740993}}'))).toEqual(['__proto__']);
+    const value = { at: new Date(0), id: { toJSON: () => 1n }, gone: undefined };
+    expect(stringifyExact(value)).toBe('{"at":"1970-01-01T00:00:00.000Z","id":1}');
+  });
+
+  test('refuses a cycle and runaway nesting', () => {
+    const cycle = {};
+    cycle.self = cycle;
+    expect(() => stringifyExact(cycle)).toThrow(/circular/);
+    expect(() => parseExact(nested(1001))).toThrow(/limit of 1000/);
+  });
+});
+
+describe('the picker', () => {
+  const PATHS = ['a', 'b.a', 'b.c.b', 'c'];
+  const obvious = (value) =>
+    PATHS.map((path) => path.split('.').reduce((it, name) => (Array.isArray(it) ? undefined : it?.[name]), value));
+  const picked = (picker, text) => picker.pick(text).map((raw) => (raw === undefined ? raw : JSON.parse(raw)));
+  const { document } = fc.letrec((tie) => ({
+    document: fc.dictionary(
+      fc.constantFrom('a', 'b', 'c', 'd', '(x|$'),
+      fc.oneof({ maxDepth: 3 }, fc.jsonValue({ maxDepth: 2, stringUnit: 'binary' }), tie('document')),
+    ),
+  }));
+
+  test('picks what JSON.parse finds, in any spelling, before and after it learns the shape', () => {
+    const property = fc.property(document, document, randoms, (first, second, random) => {
+      const picker = new JsonPicker(PATHS);
+      const odd = respell(first, random);
+      for (const text of [odd, odd, JSON.stringify(first), JSON.stringify(second), JSON.stringify(first)]) {
+        expect(picked(picker, text)).toEqual(obvious(JSON.parse(text)));
+      }
+    });
+    fc.assert(property, { seed: 2, numRuns: 60 });
+  });
+
+  test('takes the last of repeated names, and sees an object where it learned a null', () => {
+    const picker = new JsonPicker(PATHS);
+    for (const text of [
+      '{"a":1,"a":2}',
+      '{"b":{"a":1},"b":{}}',
+      '{"b":{"a":1},"b":3}',
+      '{"b":null}',
+      '{"b":{"a":4}}',
+    ]) {
+      for (const _ of ['scanned', 'shaped']) expect(picked(picker, text)).toEqual(obvious(JSON.parse(text)));
+    }
+  });
+
+  test('reads mutated records as JSON.parse does, or refuses them', () => {
+    const samples = [
+      '{"a":{"x":[1,-2.5e+3,"é\\n"],"y":{"z":null}},"b":{"a":"\\u00e9茶","d":0,"c":{"b":true}},"c":[{"k":false},[]]}',
+      '{"a": null, "b": {"a": 10.25}, "c": {"n": "\ufffd", "m": [1, 2]}}',
+    ];
+    const property = fc.property(mutated(samples), (bytes) => {
+      const expected = parsedOrUndefined(bytes);
+      const read = () => picked(picker, strictText(bytes));
+      const check = () => checkJson(strictText(bytes));
+      if (expected === undefined) {
+        expect(read).toThrow(unreadable);
+        expect(check).toThrow(unreadable);
+      } else {
+        expect(read()).toEqual(obvious(expected));
+        check();
+      }
+    });
+    const picker = new JsonPicker(PATHS);
+    for (const sample of samples) picker.pick(sample);
+    fc.assert(property, { seed: 3, numRuns: 2500 });
+  });
+
+  test('states its limit on nesting', () => {
+    const picker = new JsonPicker(['a']);
+    expect(picker.pick(`{"a":${nested(MAX_RECORD_DEPTH - 1)}}`)).toEqual([nested(MAX_RECORD_DEPTH - 1)]);
+    expect(() => picker.pick(`{"a":${nested(1_000_000)}}`)).toThrow(/limit of 500 levels/);
+  });
+
+  test.each([9000, 500_000])('finishes on %i values that fail only at the end', (count) => {
+    const picker = new JsonPicker(['a']);
+    const text = `{"a":[${'"\\n",1,'.repeat(count)}0]}`;
+    picker.pick('{"a":[0]}');
+    expect(picker.pick(text)).toEqual([text.slice(5, -1)]);
+    expect(() => picker.pick(`${text}}`)).toThrow(unreadable);
+  });
+
+  test('splits objects and arrays without touching their values', () => {
+    expect(rawMembers(' {"\\u0061" : 1.50 , "b":[ 1 ]}')).toEqual([
+      ['a', '1.50'],
+      ['b', '[ 1 ]'],
+    ]);
+    expect(rawElements('[ 9007199254740993 ,{} ]')).toEqual(['9007199254740993', '{}']);
+    expect([rawMembers('[]'), rawElements('1')]).toEqual([null, null]);
+  });
+});
