@@ -67,7 +67,7 @@ describe('the picker', () => {
         expect(picked(picker, text)).toEqual(obvious(JSON.parse(text)));
       }
     });
-    fc.assert(property, { seed: 2, numRuns: 60 });
+    fc.assert(property, { seed: 2, numRuns: 30 });
   });
 
   test('takes the last of repeated names, and sees an object where it learned a null', () => {

@@ -7,8 +7,8 @@ export const MAX_RECORD_DEPTH = 500;
 const MAX_SHAPES = 6;
 const MAX_HOLES = 64;
 const MAX_SKELETON_LENGTH = 4096;
-/** Compiling a shape costs about as much as scanning this many records. */
-const MISSES_PER_SHAPE = 2000;
+/** Compiling a shape costs as much as scanning thousands of records, so only the first few are free. */
+const MISSES_PER_SHAPE = 10_000;
 
 /** For each path, the JSON text of the value there, if there is one. */
 export type Picked<Paths> = { readonly [Slot in keyof Paths]: string | undefined };
