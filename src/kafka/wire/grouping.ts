@@ -1,0 +1,24 @@
+import type { TopicPartition } from '../port.ts';
+
+export function groupBy<Item>(items: Iterable<Item>, keyOf: (item: Item) => string): [string, Item[]][] {
+  const groups = new Map<string, Item[]>();
+  for (const item of items) {
+    const key = keyOf(item);
+    const group = groups.get(key);
+    if (group) group.push(item);
+    else groups.set(key, [item]);
+  }
+  return [...groups];
+}
+
+/** The shape in which most requests list partitions. */
+export function byTopic<Place extends TopicPartition, Entry>(
+  places: readonly Place[],
+  entryOf: (place: Place) => Entry,
+): { name: string; partitions: Entry[] }[] {
+  return groupBy(places, ({ topic }) => topic).map(([name, group]) => ({ name, partitions: group.map(entryOf) }));
+}
+
+export function topicNames(places: readonly TopicPartition[]): string {
+  return [...new Set(places.map(({ topic }) => topic))].join(', ');
+}
