@@ -1,0 +1,150 @@
+import { TailraceError } from '../../errors.ts';
+import { partitionName, partitionsOf } from '../partition-name.ts';
+import type { Admin, TopicInfo, TopicPartition } from '../port.ts';
+import type { AdminCalls } from './admin-calls.ts';
+import { isFailure } from './failures.ts';
+import { CALL_TIMEOUT_MS } from './handle.ts';
+
+const QUICK = { timeout: CALL_TIMEOUT_MS };
+/** A change that timed out may still be made, so it is not given up on early. */
+const CHANGE_TIMEOUT_MS = 15_000;
+const TIMESTAMP_OF = { start: -2, end: -1 };
+const REBALANCING_STATES = [1, 2];
+const NO_TOPIC = /UNKNOWN_(TOPIC|PARTITION)/;
+
+/** The add-on has no call for a topic's configuration. */
+export type ConfluentAdmin = Omit<Admin, 'topicConfig'>;
+
+export function confluentAdmin(calls: AdminCalls): ConfluentAdmin {
+  /** Refusals that match `isDone` mean that an earlier try, or someone else, has made the change. */
+  const change = (action: string, isDone: RegExp, run: () => Promise<void>): Promise<void> =>
+    calls.attempt(action, () => run().catch((error) => (isFailure(error, isDone) ? undefined : Promise.reject(error))));
+
+  /** Brokers hear of a change a moment after the controller has made it. */
+  async function untilSeen(names: readonly string[], isSeen: (topic?: TopicInfo) => boolean): Promise<void> {
+    while (!(await admin.describeTopics(names)).every(isSeen)) await calls.handle.pause(20);
+  }
+
+  async function untilUsable(names: readonly string[], partitions: number): Promise<void> {
+    await untilSeen(names, (topic) => (topic?.partitions ?? 0) >= partitions);
+    const topics = await admin.describeTopics(names);
+    await admin.listOffsets(
+      topics.flatMap((topic) => (topic ? partitionsOf(topic.name, topic.partitions) : [])),
+      'end',
+    );
+  }
+
+  const admin: ConfluentAdmin = {
+    listTopics: () =>
+      calls.attempt('list topics', async () => {
+        const names = await calls.call('listTopics', { ...QUICK });
+        return names.filter((name) => !/^__(consumer_offsets|transaction_state|share_group_state)$/.test(name));
+      }),
+
+    describeTopics: (names) =>
+      calls.attempt(`describe ${names.join(', ')}`, async () => {
+        if (names.length === 0) return [];
+        const topics = await calls.call('describeTopics', [...new Set(names)], QUICK);
+        const existing = calls.checked(topics, NO_TOPIC).filter(({ error }) => !error?.code);
+        return names.map((name) => {
+          const topic = existing.find((each) => each.name === name);
+          if (!topic) return undefined;
+          const id = Buffer.from(topic.topicId.base64, 'base64').toString('base64url');
+          return { name, id, partitions: topic.partitions.length };
+        });
+      }),
+
+    async createTopics(topics) {
+      const names = topics.map(({ name }) => name);
+      const existing = await admin.describeTopics(names);
+      for (const { name, partitions, config } of topics.filter((_, index) => !existing[index])) {
+        const topic = { topic: name, num_partitions: partitions, replication_factor: -1, config };
+        await change(`create ${name}`, /ALREADY_EXISTS/, () => calls.call('createTopic', topic, CHANGE_TIMEOUT_MS));
+      }
+      await untilUsable(names, 1);
+    },
+
+    async growTopic(name, partitions) {
+      const [topic] = await admin.describeTopics([name]);
+      if (!topic) throw new TailraceError('TOPIC_MISSING', `The topic ${name} does not exist.`);
+      if (topic.partitions >= partitions) return;
+      await change(`add partitions to ${name}`, /^INVALID_PARTITIONS$/, () =>
+        calls.call('createPartitions', name, partitions, CHANGE_TIMEOUT_MS),
+      );
+      await untilUsable([name], partitions);
+    },
+
+    async deleteTopics(names) {
+      const doomed = (await admin.describeTopics(names)).filter((topic) => topic !== undefined);
+      for (const { name } of doomed) {
+        await change(`delete ${name}`, NO_TOPIC, () => calls.call('deleteTopic', name, CHANGE_TIMEOUT_MS));
+      }
+      await untilSeen(names, (topic) => !doomed.some(({ id }) => id === topic?.id));
+    },
+
+    async listOffsets(places, which) {
+      if (places.length === 0) return [];
+      const wanted = distinct(places).map((place) => ({ ...place, offset: { timestamp: TIMESTAMP_OF[which] } }));
+      // A leader may not know yet of a topic that has just been created.
+      const patience = performance.now() + CALL_TIMEOUT_MS;
+      const found = await calls.attempt(
+        `list the offsets of ${[...new Set(places.map(({ topic }) => topic))].join(', ')}`,
+        async () => byPartition(calls.checked(await calls.call('listOffsets', wanted, { ...QUICK }))),
+        (failure) => failure.transient || (NO_TOPIC.test(failure.id) && performance.now() < patience),
+      );
+      return places.map((place) => Number(found.get(partitionName(place))?.offset));
+    },
+
+    async deleteRecords(below) {
+      if (below.length === 0) return;
+      const options = { timeout: CHANGE_TIMEOUT_MS };
+      await calls.attempt('delete records', async () =>
+        calls.checked(await calls.call('deleteRecords', [...below], options)),
+      );
+    },
+
+    committedOffsets: (groupId, places, which) =>
+      calls.attempt(`read the offsets of the group ${groupId}`, async () => {
+        if (places.length === 0) return [];
+        const options = { ...QUICK, requireStableOffsets: which === 'stable' };
+        const groups = await calls.call(
+          'listConsumerGroupOffsets',
+          [{ groupId, partitions: distinct(places) }],
+          options,
+        );
+        const found = byPartition(calls.checked(calls.checked(groups)[0].partitions, NO_TOPIC));
+        return places.map(({ topic, partition }) => {
+          const { offset = -1, metadata } = found.get(partitionName({ topic, partition })) ?? {};
+          return offset < 0 ? undefined : { topic, partition, offset, metadata: metadata ?? '' };
+        });
+      }),
+
+    describeGroup: (groupId) =>
+      calls.attempt(`describe the group ${groupId}`, async () => {
+        const { groups } = await calls.call('describeGroups', [groupId], QUICK);
+        const [{ state, members }] = calls.checked(groups, /^GROUP_ID_NOT_FOUND$/);
+        return {
+          stable: !REBALANCING_STATES.includes(state),
+          members: members.map(({ clientId, assignment }) => ({
+            clientId,
+            partitions: distinct(assignment?.topicPartitions ?? []),
+          })),
+        };
+      }),
+
+    async deleteGroup(groupId) {
+      await calls.attempt(`delete the group ${groupId}`, async () =>
+        calls.checked(await calls.call('deleteGroups', [groupId], QUICK), /^GROUP_ID_NOT_FOUND$/),
+      );
+    },
+  };
+  return admin;
+}
+
+function distinct(places: readonly TopicPartition[]): TopicPartition[] {
+  return [...byPartition(places).values()].map(({ topic, partition }) => ({ topic, partition }));
+}
+
+function byPartition<T extends TopicPartition>(entries: readonly T[]): Map<string, T> {
+  return new Map(entries.map((entry) => [partitionName(entry), entry]));
+}

@@ -1,0 +1,116 @@
+import { partitionName } from '../partition-name.ts';
+import type { Chunk, Feed, PartitionOffset, TopicPartition } from '../port.ts';
+import type { Message, NativeConsumer } from './addon-types.ts';
+import type { Clients } from './clients.ts';
+import { Doorbell } from './doorbell.ts';
+import { explain, Failure } from './failures.ts';
+import type { Handle } from './handle.ts';
+import { repack } from './repack.ts';
+
+const CHUNK_MESSAGES = 2000;
+const IDLE_MS = 1000;
+const SILENCE_MS = 3000;
+
+/**
+ * One partition, on a consumer of its own: the add-on's errors name no partition, and pausing a partition throws away
+ * what was fetched for it. Here a feed that is not taken from stops asking, and librdkafka's bounded queue fills up.
+ */
+export class ConfluentFeed implements Feed {
+  readonly #place: TopicPartition;
+  readonly #onChange: () => void;
+  readonly #bell = new Doorbell();
+  #consumer: Handle<NativeConsumer> | undefined;
+  #position: number;
+  /** Undefined until the first chunk. */
+  #atEnd: boolean | undefined;
+  #chunk: Chunk | undefined;
+  #failure: Error | undefined;
+  #closed = false;
+
+  constructor(clients: Clients, { topic, partition, offset }: PartitionOffset, onChange: () => void) {
+    this.#place = { topic, partition };
+    this.#position = offset;
+    this.#onChange = onChange;
+    this.#run(clients)
+      .catch((error) => {
+        if (this.#closed) return;
+        this.#failure = explain(error, `read ${partitionName(this.#place)} from offset ${this.#position}`);
+        onChange();
+      })
+      .finally(() => this.#consumer?.close());
+  }
+
+  take(): Chunk | undefined {
+    const chunk = this.#chunk;
+    if (!chunk && this.#failure) throw this.#failure;
+    if (chunk) this.#bell.ring();
+    this.#chunk = undefined;
+    return chunk;
+  }
+
+  close(): void {
+    this.#closed = true;
+    this.#chunk = this.#failure = undefined;
+    this.#bell.ring();
+  }
+
+  /**
+   * The add-on drops an error that follows messages within one call, and librdkafka then skips a corrupt batch, or stops
+   * at an offset out of range. So after a call that an error may have cut short, a gap or a long silence makes the feed
+   * fetch again from its position, where any such error comes first.
+   */
+  async #run(clients: Clients): Promise<void> {
+    // A consumer must name a group, though this one never joins it.
+    const consumer = await clients.consumer({ 'group.id': 'tailrace-reader', queue_non_empty_cb: this.#bell.ring });
+    const { native } = consumer;
+    this.#consumer = consumer;
+    let endOffset = -1;
+    let cutShortAt: number | undefined;
+    native.on('partition.eof', ({ offset }: PartitionOffset) => {
+      endOffset = offset;
+    });
+    const fetchFromPosition = (): void => {
+      cutShortAt = undefined;
+      native.assign([{ ...this.#place, offset: this.#position }]);
+    };
+
+    fetchFromPosition();
+    while (!this.#closed) {
+      if (this.#chunk && !consumer.closed) {
+        await this.#bell.wait(IDLE_MS);
+        continue;
+      }
+      endOffset = -1;
+      const messages = await consumer.call<Message[]>((_, done) => native.consume(CHUNK_MESSAGES, done)).catch(passing);
+      if (this.#closed || consumer.closed) continue;
+      // librdkafka's position steps over transaction markers.
+      const stepped = native.position([this.#place])[0].offset ?? -1;
+      const next = Math.max(this.#position, (messages.at(-1)?.offset ?? -1) + 1, stepped, endOffset);
+      const hasGap = (messages[0]?.offset ?? next) > this.#position;
+      const isSilent = next === this.#position && performance.now() - (cutShortAt ?? 0) > SILENCE_MS;
+      if (cutShortAt !== undefined && (hasGap || isSilent)) {
+        fetchFromPosition();
+        continue;
+      }
+      if (messages.length > 0) cutShortAt = messages.length < CHUNK_MESSAGES ? performance.now() : undefined;
+      const { highOffset } = native.getWatermarkOffsets(this.#place.topic, this.#place.partition);
+      if (!this.#offer(messages, next, next === endOffset || next === highOffset)) await this.#bell.wait(IDLE_MS);
+    }
+  }
+
+  /** Returns whether there was anything new. */
+  #offer(messages: readonly Message[], nextOffset: number, atEnd: boolean): boolean {
+    if (nextOffset === this.#position && (!atEnd || this.#atEnd)) return false;
+    this.#chunk = { batches: repack(messages), nextOffset, atEnd };
+    this.#position = nextOffset;
+    this.#atEnd = atEnd;
+    this.#onChange();
+    return true;
+  }
+}
+
+/** librdkafka gets past an outage by itself, and a reader needs no access to the group that it names. */
+function passing(error: unknown): Message[] {
+  if (error instanceof Failure && (error.transient || error.id === 'GROUP_AUTHORIZATION_FAILED')) return [];
+  throw error;
+}

@@ -1,0 +1,74 @@
+import { TailraceError } from '../../errors.ts';
+import type { ConnectOptions } from '../port.ts';
+
+const ALIASES = new Map([
+  ['metadata.broker.list', 'bootstrap.servers'],
+  ['request.required.acks', 'acks'],
+  ['compression.codec', 'compression.type'],
+  ['sasl.mechanisms', 'sasl.mechanism'],
+  ['queue.buffering.max.ms', 'linger.ms'],
+]);
+
+/** For every client, unless the user says otherwise. */
+const DEFAULTS = {
+  'client.id': 'tailrace',
+  'reconnect.backoff.max.ms': '1000',
+  'retry.backoff.ms': '10',
+  'topic.metadata.propagation.max.ms': '2000',
+  'compression.type': 'lz4',
+  // Batches are as the caller made them: `send` flushes each one whole, and the broker judges its size.
+  'linger.ms': '1000',
+  'batch.size': '100000000',
+  'batch.num.messages': '1000000',
+  'message.max.bytes': '100000000',
+  'queue.buffering.max.messages': '0',
+  'fetch.wait.max.ms': '100',
+  'fetch.queue.backoff.ms': '20',
+  'queued.max.messages.kbytes': '4096',
+  'check.crcs': 'true',
+};
+
+/** What exactly-once rests on. Files shared with other tools often hold these, so the same value is accepted. */
+const FIXED = {
+  acks: 'all',
+  'isolation.level': 'read_committed',
+  'enable.auto.commit': 'false',
+  'enable.partition.eof': 'true',
+  'auto.offset.reset': 'error',
+  'allow.auto.create.topics': 'false',
+  'delivery.report.only.error': 'false',
+  'group.protocol': 'classic',
+  // The only one of librdkafka's assignors that gives a member the same partitions of each topic.
+  'partition.assignment.strategy': 'range',
+};
+
+/** Set for each client by the driver, or taken by the add-on for something other than a property. */
+const RESERVED =
+  /^(group\.(instance\.)?id|transactional\.id|(session\.timeout|heartbeat\.interval)\.ms|auto\.commit\.enable|topic|partition|test\..*|.*_cb)$/;
+const SECRET = /password|passphrase|secret|\.key\.(pem|location)$|^sasl\.oauthbearer\.(config|extensions)$|jaas/;
+
+/** The user's librdkafka properties over the driver's own. librdkafka itself refuses those that it does not know. */
+export function clientProperties({ brokers, clientConfig = {} }: ConnectOptions): Record<string, string> {
+  const given = new Map(Object.entries(clientConfig).map(([name, value]) => [ALIASES.get(name) ?? name, value]));
+  if (given.get('acks') === '-1') given.delete('acks');
+  for (const [name, value] of Object.entries({ ...FIXED, 'enable.idempotence': 'true' })) {
+    if ((given.get(name) ?? value).toLowerCase() !== value) throw invalid(name, `must be ${value} for exactly-once`);
+    given.delete(name);
+  }
+  for (const name of given.keys()) {
+    if (RESERVED.test(name)) throw invalid(name, 'is for tailrace to set. Remove it');
+  }
+  const servers = given.get('bootstrap.servers')?.split(',');
+  if (servers && !servers.some((server) => brokers.includes(server.trim()))) {
+    throw invalid('bootstrap.servers', 'names other brokers than --brokers does. Remove it');
+  }
+  return { ...DEFAULTS, ...Object.fromEntries(given), ...FIXED, 'bootstrap.servers': brokers.join() };
+}
+
+export function secretsOf({ clientConfig = {} }: ConnectOptions): string[] {
+  return Object.entries(clientConfig).flatMap(([name, value]) => (SECRET.test(name) && value ? [value] : []));
+}
+
+export function invalid(name: string, problem: string): TailraceError {
+  return new TailraceError('INVALID_CLIENT_CONFIG', `The client property ${name} ${problem}.`);
+}
