@@ -71,6 +71,9 @@ interface Status {
 
 /** Creates the connector on any Kafka Connect, or updates it, and waits until its task runs. */
 export async function registerConnector(connectUrl: string, name: string, config: ConnectorConfig): Promise<void> {
+  if (!/^https?:/.test(connectUrl) || !URL.canParse(connectUrl)) {
+    throw new Error('The address of Kafka Connect must be a URL, such as http://localhost:8083.');
+  }
   const { origin, pathname, username, password } = new URL(connectUrl);
   const base = `${origin}${pathname.replace(/\/$/, '')}`;
   const user = Buffer.from(`${decodeURIComponent(username)}:${decodeURIComponent(password)}`).toString('base64');

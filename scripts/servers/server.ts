@@ -29,6 +29,10 @@ export class Server {
     return this.#child?.lastOutput() ?? '';
   }
 
+  get pid(): number | undefined {
+    return this.#child?.pid;
+  }
+
   get running(): boolean {
     return this.#child?.running ?? false;
   }

@@ -1,0 +1,46 @@
+import { type Apicurio, startApicurio } from '../servers/apicurio.ts';
+import { type Connect, startConnect } from '../servers/connect.ts';
+import { type KafkaCluster, startKafka } from '../servers/kafka.ts';
+import { type MongoDb, startMongoDb } from '../servers/mongodb.ts';
+import { type Database, type Postgres, startPostgres } from '../servers/postgres.ts';
+
+export interface Stack {
+  readonly kafka: KafkaCluster;
+  readonly postgres: Postgres;
+  readonly connect: Connect;
+  readonly apicurio: Apicurio;
+  readonly mongodb: MongoDb;
+  /** The orders workload, captured as Avro under the prefix `sales`. */
+  readonly sales: Database;
+  /** The shop workload, captured as JSON under the prefix `shop`. */
+  readonly shop: Database;
+  stop(): Promise<void>;
+}
+
+/** Enough for every table to have a snapshot, and so a topic. */
+const FIRST_STEPS = 40;
+
+/** Starts every server, with Debezium streaming both workloads' databases. */
+export async function startStack(): Promise<Stack> {
+  const [kafka, postgres, apicurio, mongodb] = await Promise.all([
+    startKafka(),
+    startPostgres(),
+    startApicurio(),
+    startMongoDb(),
+  ]);
+  const [connect, sales, shop] = await Promise.all([
+    startConnect(kafka.brokers),
+    postgres.createDatabase('sales', 'orders'),
+    postgres.createDatabase('shop', 'shop'),
+  ]);
+  await Promise.all([sales.steps(FIRST_STEPS), shop.steps(FIRST_STEPS)]);
+  await connect.capture(sales, { prefix: 'sales', apicurio: apicurio.nativeUrl });
+  await connect.capture(shop, { prefix: 'shop' });
+  // The marker topics appear with the first transaction.
+  await Promise.all([sales.steps(1), shop.steps(1)]);
+
+  const stop = async (): Promise<void> => {
+    await Promise.all([kafka.stop(), ...[connect, postgres, apicurio, mongodb].map((server) => server.remove())]);
+  };
+  return { kafka, postgres, connect, apicurio, mongodb, sales, shop, stop };
+}
