@@ -1,0 +1,2 @@
+export type { Column, Columns, Row } from './columns/column.ts';
+export { column } from './columns/index.ts';
