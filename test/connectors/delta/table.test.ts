@@ -108,15 +108,15 @@ describe('a table', () => {
     expect(await readTable(folder, everyType)).toEqual(rows);
   });
 
-  it('has exact bounds, and none that a reader could round', async () => {
+  it('has exact bounds, with times rounded outward', async () => {
     const table = await openTable(newFolder(), everyType);
     await append(table, [
       { id: 2n ** 63n - 1n, text: '😀', money: '1.5', time: '2026-03-04T09:12:45.123456Z' },
       { id: 1n, text: '\uFFFD' },
     ]);
     expect([...table.snapshot.files.values()][0].stats).toContain(
-      '{"numRecords":2,"minValues":{"id":1,"text":"\uFFFD","time":"2026-03-04T09:12:45.123Z"},' +
-        '"maxValues":{"id":9223372036854775807,"text":"😀","time":"2026-03-04T09:12:45.124Z"}',
+      '{"numRecords":2,"minValues":{"id":1,"text":"\uFFFD","money":1.5000,"time":"2026-03-04T09:12:45.123Z"},' +
+        '"maxValues":{"id":9223372036854775807,"text":"😀","money":1.5000,"time":"2026-03-04T09:12:45.124Z"}',
     );
   });
 

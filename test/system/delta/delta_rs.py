@@ -7,7 +7,10 @@ import os
 import sys
 
 import pyarrow as pa
+import pyarrow.compute as pc
 from deltalake import DeltaTable, QueryBuilder, write_deltalake
+
+SQL_TYPES = {"int32": "int", "int64": "bigint", "date32[day]": "date"}
 
 
 def plain(value, kind):
@@ -42,8 +45,33 @@ def sql(path, query="select * from t"):
     return rows_of(select(DeltaTable(path), query))
 
 
-def pyarrow(path, filters=None):
-    return rows_of(DeltaTable(path).to_pyarrow_table(filters=filters and [tuple(filters)]))
+def pyarrow(path):
+    return rows_of(DeltaTable(path).to_pyarrow_table())
+
+
+def search_for_each_value(path):
+    """Filters by every scalar value in the table, with both engines, and lists the searches that miss a row."""
+    table = DeltaTable(path)
+    dataset = table.to_pyarrow_dataset()
+    whole = dataset.to_table().flatten()
+    filters, hidden = 0, []
+    for name, values in zip(whole.column_names, whole.columns):
+        if pa.types.is_nested(values.type):
+            continue
+        for value in values.drop_null().unique():
+            expected = pc.sum(pc.equal(values, value)).as_py()
+            if not expected:  # NaN
+                continue
+            filters += 1
+            found = [dataset.to_table(filter=pc.field(*name.split(".")) == value).num_rows]
+            literal = str(plain(value.as_py(), pa.null())).replace("'", "''")
+            cast = f"cast('{literal}' as {SQL_TYPES.get(str(value.type), str(value.type).replace('128', ''))})"
+            if pa.types.is_timestamp(value.type):
+                cast = f"arrow_cast({value.value}, 'Timestamp(Microsecond, Some(\"UTC\"))')"
+            found.append(select(table, f"select 1 from t where {name} = {cast}").num_rows)
+            if set(found) != {expected}:
+                hidden.append([name, literal, expected, found])
+    return {"filters": filters, "hidden": hidden}
 
 
 def versions(path, query):

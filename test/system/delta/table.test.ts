@@ -1,4 +1,5 @@
 import { beforeAll, expect, it } from 'vitest';
+import { column } from '../../../src/connectors/delta/index.ts';
 import { logPath } from '../../../src/connectors/delta/log/actions.ts';
 import {
   append,
@@ -35,25 +36,21 @@ it('delta-rs reads every type as it was written, and we read its compaction and 
 
 it('statistics hide no row from a filtered read', async () => {
   const folder = newFolder();
-  const table = await openTable(folder, everyType);
-  const row = {
-    id: 2n ** 53n + 1n,
-    text: '😀',
-    money: '9999999999999999.9999',
-    time: '2026-03-04T09:12:45.123456Z',
-    day: '2026-03-04',
-    flag: true,
-  };
-  await append(table, [row, { id: 0n, text: '\uFFFD', money: '1', flag: false }]);
-  await append(table, [{ id: 1n }]);
-  const where = `id = ${row.id} and text = '😀' and money > 2 and time = '${row.time}' and day = '${row.day}' and flag`;
-  expect(await deltaRs('sql', folder, `select id from t where ${where}`)).toEqual([{ id: row.id }]);
-  for (const filter of [
-    ['text', '=', '😀'],
-    ['flag', '=', true],
-  ]) {
-    expect(await deltaRs('pyarrow', folder, filter)).toMatchObject([row]);
+  const columns = { ...everyType, inner: column.struct({ money: everyType.money }) };
+  const table = await openTable(folder, columns);
+  const rows = randomRows(12).map((row) => ({ ...row, id: 2n ** 53n + row.id, inner: { money: row.money } }));
+  const odd = [
+    { text: `${'a'.repeat(127)}😀😀`, ratio: Number.NaN, time: '9999-12-31T23:59:59.999999Z' },
+    { text: '\uFFFD', ratio: -Infinity, money: '9999999999999999.9999', time: '1969-12-31T23:59:59.999999Z' },
+    { text: '😀'.repeat(100), ratio: 1.5, money: '1234567890123456.7891' },
+    { text: 'a'.repeat(300) },
+  ];
+  for (const file of [rows.slice(0, 6), rows.slice(6), odd.slice(0, 3), odd.slice(0, 1), odd.slice(3)]) {
+    await append(table, file);
   }
+  const { filters, hidden } = await deltaRs('search_for_each_value', folder);
+  expect(filters).toBeGreaterThan(100);
+  expect(hidden).toEqual([]);
 });
 
 it('delta-rs reads a merged table from our checkpoint alone, and its compaction is undone', async () => {

@@ -33,7 +33,7 @@ export async function writeDataFiles(storage: Storage, columns: Columns, rows: B
 
   for await (const group of rebatch(rows, GROUP_ROWS)) {
     open ??= { builder: new ParquetBuilder(columns), stats: new Statistics(columns) };
-    open.stats.add(group);
+    for (const row of group) open.stats.add(row);
     await open.builder.addGroup(group);
     if (open.builder.size >= MAX_FILE_BYTES) await finish();
   }

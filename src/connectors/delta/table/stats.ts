@@ -1,63 +1,85 @@
-import { parseExact, stringifyExact } from '../../../codecs/exact-json.ts';
+import { parseExact } from '../../../codecs/exact-json.ts';
 import { type Column, type Columns, compareStored, type Stored, type StoredRow } from '../columns/column.ts';
 import type { AddFile } from '../log/actions.ts';
 
-const NESTED = new Set(['struct', 'array', 'map']);
-const MAX_TEXT_BOUND = 256;
+const MAX_TEXT_BOUND = 128;
 
-/** Gathers a data file's statistics, for its top-level scalar columns. */
+/**
+ * Gathers a data file's statistics. Every scalar outside a list gets bounds, because delta-rs's pyarrow engine drops
+ * all rows from a filter on a column that has none.
+ */
 export class Statistics {
-  #rows = 0;
-  readonly #columns: { name: string; type: Column; min: Stored; max: Stored; nulls: number }[];
+  #values = 0;
+  #nulls = 0;
+  #min: Stored = null;
+  #max: Stored = null;
+  readonly #type: Column | undefined;
+  readonly #fields: [string, Statistics][];
 
-  constructor(columns: Columns) {
-    this.#columns = Object.entries(columns)
-      .filter(([, type]) => !NESTED.has(type.shape.kind))
-      .map(([name, type]) => ({ name, type, min: null, max: null, nulls: 0 }));
+  constructor(fields: Columns, scalar?: Column) {
+    this.#type = scalar;
+    this.#fields = Object.entries(fields).flatMap(([name, type]): [string, Statistics][] => {
+      const { shape } = type;
+      if (shape.kind === 'array' || shape.kind === 'map') return [];
+      return [[name, shape.kind === 'struct' ? new Statistics(shape.fields) : new Statistics({}, type)]];
+    });
   }
 
-  add(rows: readonly StoredRow[]): void {
-    this.#rows += rows.length;
-    for (const column of this.#columns) {
-      for (const { [column.name]: value } of rows) {
-        if (value === null) {
-          column.nulls++;
-          continue;
-        }
-        if (column.min === null || compareStored(value, column.min) < 0) column.min = value;
-        if (compareStored(value, column.max) > 0) column.max = value;
-      }
+  add(value: Stored): void {
+    this.#values++;
+    if (!this.#type) {
+      for (const [name, field] of this.#fields) field.add(value && (value as StoredRow)[name]);
+    } else if (value === null) {
+      this.#nulls++;
+    } else {
+      // SQL sorts NaN above every number.
+      const ordered = Number.isNaN(value) ? Infinity : value;
+      if (this.#min === null || compareStored(ordered, this.#min) < 0) this.#min = ordered;
+      if (compareStored(ordered, this.#max) > 0) this.#max = ordered;
     }
   }
 
   toString(): string {
-    const [minValues, maxValues, nullCount]: Record<string, unknown>[] = [{}, {}, {}];
-    for (const { name, type, min, max, nulls } of this.#columns) {
-      nullCount[name] = nulls;
-      const bounds = min === null ? undefined : boundsOf(type, min, max);
-      if (bounds) [minValues[name], maxValues[name]] = bounds;
-    }
-    return stringifyExact({ numRecords: this.#rows, minValues, maxValues, nullCount });
+    const min = this.#json((type, stats) => bound(type, stats.#min, false));
+    const max = this.#json((type, stats) => bound(type, stats.#max, true));
+    const nulls = this.#json((_, stats) => String(stats.#nulls));
+    return `{"numRecords":${this.#values},"minValues":${min},"maxValues":${max},"nullCount":${nulls}}`;
+  }
+
+  #json(scalar: (type: Column, stats: Statistics) => string | undefined): string | undefined {
+    if (this.#type) return scalar(this.#type, this);
+    const members = this.#fields.flatMap(([name, field]) => {
+      const json = field.#json(scalar);
+      return json === undefined ? [] : [`${JSON.stringify(name)}:${json}`];
+    });
+    return `{${members.join()}}`;
   }
 }
 
-/** A wrong bound hides rows from readers, so there is none where a reader might round it or order it otherwise. */
-function boundsOf(type: Column, min: Stored, max: Stored): unknown[] | undefined {
+/** As JSON. A wrong bound hides rows, so numbers keep every digit and whatever is cut is rounded outward. */
+function bound(type: Column, value: Stored, isUpper: boolean): string | undefined {
+  if (value === null) return undefined;
   switch (type.shape.kind) {
-    case 'long':
-    case 'integer':
-    case 'date':
-      return [type.load(min), type.load(max)];
     case 'string':
-      return [min, max].every((text) => (text as string).length <= MAX_TEXT_BOUND) ? [min, max] : undefined;
+      return JSON.stringify(cut(value as string, isUpper));
+    case 'date':
+      return `"${type.load(value)}"`;
     case 'timestamp': {
-      // The log holds milliseconds, so both ends are rounded outward.
-      const bounds = [min, (max as bigint) + 999n].map((micros) => `${(type.load(micros) as string).slice(0, -4)}Z`);
-      return bounds[1].startsWith('+') ? undefined : bounds;
+      const rounded = type.load((value as bigint) + (isUpper ? 999n : 0n)) as string;
+      return rounded.startsWith('+') ? `"${type.load(value)}"` : `"${rounded.slice(0, -4)}Z"`;
     }
+    case 'double':
+      return Number.isFinite(value) ? String(value) : `"${value}"`;
     default:
-      return undefined;
+      return String(type.load(value));
   }
+}
+
+function cut(text: string, isUpper: boolean): string {
+  if (text.length <= MAX_TEXT_BOUND) return text;
+  const prefix = text.slice(0, MAX_TEXT_BOUND).replace(/\p{Surrogate}$/u, '');
+  if (!isUpper) return prefix;
+  return text.codePointAt(prefix.length) === 0x10ffff ? text : `${prefix}\u{10ffff}`;
 }
 
 export interface KeyStats {
