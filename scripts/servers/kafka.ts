@@ -3,9 +3,12 @@ import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { scratchDirectory } from '../support/paths.ts';
 import { freePort, LOOPBACK } from '../support/ports.ts';
-import { run } from '../support/process.ts';
-import { Broker } from './kafka-broker.ts';
+import { Child, run } from '../support/process.ts';
 import { formatProperties, installKafka, type Properties, QUIET_LOG } from './kafka-install.ts';
+import { QUICK_JVM, Server, START_TIMEOUT } from './server.ts';
+
+/** One node of a cluster: its `node.id`, counted from 1, and its plaintext listener. */
+export type Broker = Server & { readonly id: number; readonly address: string };
 
 export interface KafkaOptions {
   readonly brokers?: 1 | 3;
@@ -33,11 +36,9 @@ export interface KafkaCluster {
   stop(): Promise<void>;
 }
 
-const QUICK_START = ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC', '-XX:-UsePerfData'];
-
 /** Starts a KRaft cluster on free loopback ports. Every node is a controller too, so three survive losing any one. */
 export async function startKafka(options: KafkaOptions = {}): Promise<KafkaCluster> {
-  const { brokers: size = 1, heap = '512m', jvmOptions = QUICK_START, formatArgs = [] } = options;
+  const { brokers: size = 1, heap = '512m', jvmOptions = QUICK_JVM, formatArgs = [] } = options;
   const common = [QUIET_LOG, '-cp', await installKafka()];
   const protocols = { PLAINTEXT: 'PLAINTEXT', CONTROLLER: 'PLAINTEXT', ...options.listeners };
   const addresses = await Promise.all(Array.from({ length: size }, () => freeAddresses(Object.keys(protocols))));
@@ -45,7 +46,11 @@ export async function startKafka(options: KafkaOptions = {}): Promise<KafkaClust
   const configFile = (id: number): string => join(scratch.path, `${id}.properties`);
   const nodes = addresses.map(({ PLAINTEXT }, index) => {
     const javaArgs = [`-Xmx${heap}`, ...jvmOptions, ...common, 'kafka.Kafka', configFile(index + 1)];
-    return new Broker(index + 1, PLAINTEXT, javaArgs);
+    const server = new Server({
+      spawn: () => new Child('java', javaArgs),
+      ready: (child) => child.waitForOutput(/Kafka Server started/, START_TIMEOUT),
+    });
+    return Object.assign(server, { id: index + 1, address: PLAINTEXT });
   });
 
   // In hex, since an id that began with a dash would be read as a flag.
@@ -64,7 +69,7 @@ export async function startKafka(options: KafkaOptions = {}): Promise<KafkaClust
     };
     await writeFile(configFile(id), formatProperties(properties));
     const tool = ['kafka.tools.StorageTool', 'format', '-t', clusterId, '-c', configFile(id), ...formatArgs];
-    await run('java', [...QUICK_START, ...common, ...tool]);
+    await run('java', [...QUICK_JVM, ...common, ...tool]);
   };
   const stop = async (): Promise<void> => {
     await Promise.all(nodes.map((node) => node.kill()));

@@ -1,8 +1,7 @@
-import { TailraceError } from '../../errors.ts';
 import { partitionName, partitionsOf } from '../partition-name.ts';
-import type { Admin, TopicInfo, TopicPartition } from '../port.ts';
+import type { Admin, PartitionOffset, TopicInfo, TopicPartition } from '../port.ts';
 import type { AdminCalls } from './admin-calls.ts';
-import { isFailure } from './failures.ts';
+import { isFailure, missingError } from './failures.ts';
 import { CALL_TIMEOUT_MS } from './handle.ts';
 
 const QUICK = { timeout: CALL_TIMEOUT_MS };
@@ -10,7 +9,7 @@ const QUICK = { timeout: CALL_TIMEOUT_MS };
 const CHANGE_TIMEOUT_MS = 15_000;
 const TIMESTAMP_OF = { start: -2, end: -1 };
 const REBALANCING_STATES = [1, 2];
-const NO_TOPIC = /UNKNOWN_(TOPIC|PARTITION)/;
+const NO_TOPIC = /UNKNOWN_(TOPIC|PARTITION)|^_NOENT$/;
 
 /** The add-on has no call for a topic's configuration. */
 export type ConfluentAdmin = Omit<Admin, 'topicConfig'>;
@@ -32,6 +31,12 @@ export function confluentAdmin(calls: AdminCalls): ConfluentAdmin {
       topics.flatMap((topic) => (topic ? partitionsOf(topic.name, topic.partitions) : [])),
       'end',
     );
+  }
+
+  async function requirePartitions(places: readonly TopicPartition[]): Promise<void> {
+    const topics = await admin.describeTopics(places.map(({ topic }) => topic));
+    const missing = places.find(({ partition }, index) => partition >= (topics[index]?.partitions ?? 0));
+    if (missing) throw missingError(missing);
   }
 
   const admin: ConfluentAdmin = {
@@ -66,7 +71,7 @@ export function confluentAdmin(calls: AdminCalls): ConfluentAdmin {
 
     async growTopic(name, partitions) {
       const [topic] = await admin.describeTopics([name]);
-      if (!topic) throw new TailraceError('TOPIC_MISSING', `The topic ${name} does not exist.`);
+      if (!topic) throw missingError({ topic: name, partition: 0 });
       if (topic.partitions >= partitions) return;
       await change(`add partitions to ${name}`, /^INVALID_PARTITIONS$/, () =>
         calls.call('createPartitions', name, partitions, CHANGE_TIMEOUT_MS),
@@ -85,13 +90,16 @@ export function confluentAdmin(calls: AdminCalls): ConfluentAdmin {
     async listOffsets(places, which) {
       if (places.length === 0) return [];
       const wanted = distinct(places).map((place) => ({ ...place, offset: { timestamp: TIMESTAMP_OF[which] } }));
-      // A leader may not know yet of a topic that has just been created.
-      const patience = performance.now() + CALL_TIMEOUT_MS;
-      const found = await calls.attempt(
-        `list the offsets of ${[...new Set(places.map(({ topic }) => topic))].join(', ')}`,
-        async () => byPartition(calls.checked(await calls.call('listOffsets', wanted, { ...QUICK }))),
-        (failure) => failure.transient || (NO_TOPIC.test(failure.id) && performance.now() < patience),
-      );
+      const list = async (): Promise<Map<string, PartitionOffset>> => {
+        try {
+          return byPartition(calls.checked(await calls.call('listOffsets', wanted, { ...QUICK })));
+        } catch (error) {
+          // The same errors come for a missing topic, and from a leader that has yet to hear of a new one.
+          if (isFailure(error, NO_TOPIC)) await requirePartitions(places);
+          throw error;
+        }
+      };
+      const found = await calls.attempt('list offsets', list, ({ transient, id }) => transient || NO_TOPIC.test(id));
       return places.map((place) => Number(found.get(partitionName(place))?.offset));
     },
 

@@ -1,4 +1,5 @@
 import { type ErrorCode, TailraceError } from '../../errors.ts';
+import type { TopicPartition } from '../port.ts';
 
 /** One of librdkafka's errors. `id` is its name without `ERR_`, so a local error's begins with an underscore. */
 export class Failure extends Error {
@@ -37,4 +38,9 @@ export function explain(error: unknown, action: string): Error {
   const [, code = 'BROKER_REFUSED', fix = ''] = ADVICE.find(([ids]) => ids.test(error.id)) ?? [];
   const message = `Could not ${action}: ${error.message} (${error.id}). ${fix}`;
   return new TailraceError(code, message.trim(), { cause: error });
+}
+
+export function missingError({ topic, partition }: TopicPartition): TailraceError {
+  const what = partition > 0 ? `Partition ${partition} of the topic` : 'The topic';
+  return new TailraceError('TOPIC_MISSING', `${what} ${topic} does not exist.`);
 }

@@ -16,7 +16,8 @@ const SILENCE_MS = 3000;
  * what was fetched for it. Here a feed that is not taken from stops asking, and librdkafka's bounded queue fills up.
  */
 export class ConfluentFeed implements Feed {
-  readonly #place: TopicPartition;
+  readonly place: TopicPartition;
+
   readonly #onChange: () => void;
   readonly #bell = new Doorbell();
   #consumer: Handle<NativeConsumer> | undefined;
@@ -25,18 +26,14 @@ export class ConfluentFeed implements Feed {
   #atEnd: boolean | undefined;
   #chunk: Chunk | undefined;
   #failure: Error | undefined;
-  #closed = false;
+  #ended = false;
 
   constructor(clients: Clients, { topic, partition, offset }: PartitionOffset, onChange: () => void) {
-    this.#place = { topic, partition };
+    this.place = { topic, partition };
     this.#position = offset;
     this.#onChange = onChange;
     this.#run(clients)
-      .catch((error) => {
-        if (this.#closed) return;
-        this.#failure = explain(error, `read ${partitionName(this.#place)} from offset ${this.#position}`);
-        onChange();
-      })
+      .catch((error) => this.fail(error))
       .finally(() => this.#consumer?.close());
   }
 
@@ -49,9 +46,22 @@ export class ConfluentFeed implements Feed {
   }
 
   close(): void {
-    this.#closed = true;
+    this.#ended = true;
     this.#chunk = this.#failure = undefined;
     this.#bell.ring();
+  }
+
+  get ended(): boolean {
+    return this.#ended;
+  }
+
+  /** Ends the feed, after the chunk that is waiting. */
+  fail(error: unknown): void {
+    if (this.#ended) return;
+    this.#ended = true;
+    this.#failure = explain(error, `read ${partitionName(this.place)} from offset ${this.#position}`);
+    this.#bell.ring();
+    this.#onChange();
   }
 
   /**
@@ -71,20 +81,20 @@ export class ConfluentFeed implements Feed {
     });
     const fetchFromPosition = (): void => {
       cutShortAt = undefined;
-      native.assign([{ ...this.#place, offset: this.#position }]);
+      native.assign([{ ...this.place, offset: this.#position }]);
     };
 
     fetchFromPosition();
-    while (!this.#closed) {
+    while (!this.#ended) {
       if (this.#chunk && !consumer.closed) {
         await this.#bell.wait(IDLE_MS);
         continue;
       }
       endOffset = -1;
       const messages = await consumer.call<Message[]>((_, done) => native.consume(CHUNK_MESSAGES, done)).catch(passing);
-      if (this.#closed || consumer.closed) continue;
+      if (this.#ended || consumer.closed) continue;
       // librdkafka's position steps over transaction markers.
-      const stepped = native.position([this.#place])[0].offset ?? -1;
+      const stepped = native.position([this.place])[0].offset ?? -1;
       const next = Math.max(this.#position, (messages.at(-1)?.offset ?? -1) + 1, stepped, endOffset);
       const hasGap = (messages[0]?.offset ?? next) > this.#position;
       const isSilent = next === this.#position && performance.now() - (cutShortAt ?? 0) > SILENCE_MS;
@@ -93,7 +103,7 @@ export class ConfluentFeed implements Feed {
         continue;
       }
       if (messages.length > 0) cutShortAt = messages.length < CHUNK_MESSAGES ? performance.now() : undefined;
-      const { highOffset } = native.getWatermarkOffsets(this.#place.topic, this.#place.partition);
+      const { highOffset } = native.getWatermarkOffsets(this.place.topic, this.place.partition);
       if (!this.#offer(messages, next, next === endOffset || next === highOffset)) await this.#bell.wait(IDLE_MS);
     }
   }

@@ -1,13 +1,12 @@
-import { partitionName } from '../partition-name.ts';
-import type { Connect, ConnectOptions, Driver, Feed, Reader } from '../port.ts';
+import type { Connect, ConnectOptions, Driver } from '../port.ts';
 import { loadAddon } from './addon.ts';
 import { confluentAdmin } from './admin.ts';
 import { AdminCalls } from './admin-calls.ts';
 import { Clients } from './clients.ts';
-import { ConfluentFeed } from './feed.ts';
 import { firstContact } from './first-contact.ts';
 import { ConfluentMembership } from './membership.ts';
 import { createProducer } from './producer.ts';
+import { createReader } from './reader.ts';
 import { TopicConfigs } from './topic-config.ts';
 
 /**
@@ -19,9 +18,10 @@ export const connectConfluent: Connect = async (options: ConnectOptions): Promis
   const clients = new Clients(loadAddon(), options);
   await firstContact(clients, options.brokers);
   const configs = new TopicConfigs(options);
+  const admin = confluentAdmin(new AdminCalls(clients));
   return {
-    admin: { ...confluentAdmin(new AdminCalls(clients)), topicConfig: (name) => configs.read(name) },
-    createReader: (onChange) => createReader(clients, onChange),
+    admin: { ...admin, topicConfig: (name) => configs.read(name) },
+    createReader: (onChange) => createReader(clients, admin, onChange),
     createProducer: (transactionalId) => createProducer(clients, transactionalId),
     joinGroup: (group) => new ConfluentMembership(clients, group),
     async close(): Promise<void> {
@@ -30,17 +30,3 @@ export const connectConfluent: Connect = async (options: ConnectOptions): Promis
     },
   };
 };
-
-function createReader(clients: Clients, onChange: () => void): Reader {
-  const feeds = new Map<string, Feed>();
-  return {
-    open(from) {
-      const feed = new ConfluentFeed(clients, from, onChange);
-      feeds.set(partitionName(from), feed);
-      return feed;
-    },
-    async close() {
-      for (const feed of feeds.values()) feed.close();
-    },
-  };
-}

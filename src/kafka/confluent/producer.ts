@@ -128,16 +128,18 @@ class ConfluentProducer implements Producer {
   }
 
   async #step<T>(work: () => Promise<T>): Promise<T> {
-    if (this.#spent) throw this.#spent;
+    if (this.#spent) throw interrupted(this.#spent);
     try {
       return await work();
     } catch (cause) {
-      const { failure = cause, name } = this.#undelivered ?? {};
-      if (failure instanceof Failure && !LASTING.test(failure.id)) {
-        const message = `The transaction was interrupted: ${failure.message} (${failure.id}).`;
-        this.#spent = new TailraceError('TRANSACTION_INTERRUPTED', message, { cause: failure });
-      } else this.#spent = explain(failure, name ? `write to ${name}` : 'complete a transaction');
-      throw this.#spent;
+      const { failure = cause as Error, name } = this.#undelivered ?? {};
+      this.#spent = failure;
+      if (failure instanceof Failure && !LASTING.test(failure.id)) throw interrupted(failure);
+      throw explain(failure, name ? `write to ${name}` : 'complete a transaction');
     }
   }
+}
+
+function interrupted(cause: Error): TailraceError {
+  return new TailraceError('TRANSACTION_INTERRUPTED', `The transaction was interrupted: ${cause.message}`, { cause });
 }
