@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import { JsonScanner, OPEN_ARRAY, OPEN_OBJECT, tooDeep } from './json-scan/scanner.ts';
+import { JsonScanner } from './json-scan/scanner.ts';
+import { OPEN_ARRAY, OPEN_OBJECT, tooDeep } from './json-scan/tokens.ts';
 
 /** JSON whose integers keep every digit: those beyond 2^53 are bigints. */
 export type Json = null | boolean | number | bigint | string | readonly Json[] | { readonly [name: string]: Json };
@@ -11,7 +12,7 @@ const INTEGER = /^(-?\d+)(?:\.0+)?$/;
 /** Like JSON.parse, but an integer that a number cannot hold safely becomes a bigint, even with a fraction of zeros. */
 export function parseExact(text: string): Json {
   const value: Json = JSON.parse(text);
-  return mayBeRounded(value, 1) ? readExact(new JsonScanner(text, MAX_DEPTH)) : value;
+  return mayBeRounded(value, 1) ? readExact(JsonScanner.ofText(text, MAX_DEPTH)) : value;
 }
 
 function mayBeRounded(value: Json, depth: number): boolean {

@@ -1,12 +1,22 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { parseExact, stringifyExact } from '../../src/codecs/exact-json.ts';
-import { JsonPicker, MAX_RECORD_DEPTH } from '../../src/codecs/json-scan/picker.ts';
-import { checkJson, rawElements, rawMembers, strictText } from '../../src/codecs/json-scan/text.ts';
-import { mutated, parsedOrUndefined, randoms, respell } from './mutations.ts';
+import { JsonPicker } from '../../src/codecs/json-scan/picker.ts';
+import { rawElements, rawMembers } from '../../src/codecs/json-scan/text.ts';
+import { MAX_DEPTH } from '../../src/codecs/json-scan/tokens.ts';
+import { jsonValues, mutated, parsedOrUndefined, randoms, respell } from './mutations.ts';
 
 const unreadable = expect.objectContaining({ code: 'UNREADABLE' });
 const nested = (depth) => '['.repeat(depth) + ']'.repeat(depth);
+
+function accepts(read) {
+  try {
+    read();
+    return true;
+  } catch {
+    return false;
+  }
+}
 
 describe('exact JSON', () => {
   test.each([
@@ -51,27 +61,29 @@ describe('the picker', () => {
   const PATHS = ['a', 'b.a', 'b.c.b', 'c'];
   const obvious = (value) =>
     PATHS.map((path) => path.split('.').reduce((it, name) => (Array.isArray(it) ? undefined : it?.[name]), value));
-  const picked = (picker, text) => picker.pick(text).map((raw) => (raw === undefined ? raw : JSON.parse(raw)));
+  const raws = (picker, text) => Object.values(picker.pick(Buffer.from(text))).map((span) => span.raw());
+  const picked = (picker, text) => raws(picker, text).map((raw) => (raw === undefined ? raw : JSON.parse(raw)));
   const { document } = fc.letrec((tie) => ({
     document: fc.dictionary(
       fc.constantFrom('a', 'b', 'c', 'd', '(x|$'),
-      fc.oneof({ maxDepth: 3 }, fc.jsonValue({ maxDepth: 2, stringUnit: 'binary' }), tie('document')),
+      fc.oneof({ maxDepth: 2 }, jsonValues, tie('document')),
+      { maxKeys: 3 },
     ),
   }));
 
   test('picks what JSON.parse finds, in any spelling, before and after it learns the shape', () => {
     const property = fc.property(document, document, randoms, (first, second, random) => {
-      const picker = new JsonPicker(PATHS);
+      const picker = new JsonPicker({ ...PATHS });
       const odd = respell(first, random);
       for (const text of [odd, odd, JSON.stringify(first), JSON.stringify(second), JSON.stringify(first)]) {
         expect(picked(picker, text)).toEqual(obvious(JSON.parse(text)));
       }
     });
-    fc.assert(property, { seed: 2, numRuns: 30 });
+    fc.assert(property, { seed: 2, numRuns: 150 });
   });
 
   test('takes the last of repeated names, and sees an object where it learned a null', () => {
-    const picker = new JsonPicker(PATHS);
+    const picker = new JsonPicker({ ...PATHS });
     for (const text of [
       '{"a":1,"a":2}',
       '{"b":{"a":1},"b":{}}',
@@ -90,33 +102,55 @@ describe('the picker', () => {
     ];
     const property = fc.property(mutated(samples), (bytes) => {
       const expected = parsedOrUndefined(bytes);
-      const read = () => picked(picker, strictText(bytes));
-      const check = () => checkJson(strictText(bytes));
+      const read = () => picked(picker, bytes);
       if (expected === undefined) {
         expect(read).toThrow(unreadable);
-        expect(check).toThrow(unreadable);
       } else {
         expect(read()).toEqual(obvious(expected));
-        check();
       }
     });
-    const picker = new JsonPicker(PATHS);
-    for (const sample of samples) picker.pick(sample);
+    const picker = new JsonPicker({ ...PATHS });
+    for (const sample of samples) raws(picker, sample);
     fc.assert(property, { seed: 3, numRuns: 2500 });
   });
 
+  test('accepts just the strings and numbers that JSON.parse does, at every alignment', () => {
+    const picker = new JsonPicker({ a: 'a' });
+    const edges = [0x00, 0x1f, 0x22, 0x2f, 0x30, 0x39, 0x3a, 0x5c, 0x7f, 0x80, 0x8f, 0x90, 0x9f, 0xa0, 0xbf, 0xc0];
+    const wrong = [];
+    for (let first = 0; first < 256; first++) {
+      for (const second of edges) {
+        const pad = '1'.repeat((first + second) % 5);
+        const tail = '\x80'.repeat(first >= 0xf0 ? 2 : first >= 0xe0 ? 1 : 0);
+        const pair = String.fromCharCode(first, second);
+        for (const value of [`"${pad}${pair}${tail}"`, `${pad}${pair}`, `"\\${pair}"`, `"\\u0${pair}0"`]) {
+          const bytes = Buffer.from(`{"a":${value}}`, 'latin1');
+          if (accepts(() => picker.pick(bytes)) !== (parsedOrUndefined(bytes) !== undefined)) wrong.push(bytes);
+        }
+      }
+    }
+    expect(wrong).toEqual([]);
+  });
+
+  test('reads nothing beyond the record', () => {
+    const batch = Buffer.from('{"a":"x\\u0041é","c":[false,1.5e1,null]}');
+    const picker = new JsonPicker({ ...PATHS });
+    picker.pick(batch);
+    for (let end = 0; end < batch.length; end++) expect(() => picker.pick(batch.subarray(0, end))).toThrow(unreadable);
+  });
+
   test('states its limit on nesting', () => {
-    const picker = new JsonPicker(['a']);
-    expect(picker.pick(`{"a":${nested(MAX_RECORD_DEPTH - 1)}}`)).toEqual([nested(MAX_RECORD_DEPTH - 1)]);
-    expect(() => picker.pick(`{"a":${nested(1_000_000)}}`)).toThrow(/limit of 500 levels/);
+    const picker = new JsonPicker({ a: 'a' });
+    expect(raws(picker, `{"a":${nested(MAX_DEPTH - 1)}}`)).toEqual([nested(MAX_DEPTH - 1)]);
+    expect(() => raws(picker, `{"a":${nested(1_000_000)}}`)).toThrow(/limit of 500 levels/);
   });
 
   test.each([9000, 500_000])('finishes on %i values that fail only at the end', (count) => {
-    const picker = new JsonPicker(['a']);
+    const picker = new JsonPicker({ a: 'a' });
     const text = `{"a":[${'"\\n",1,'.repeat(count)}0]}`;
-    picker.pick('{"a":[0]}');
-    expect(picker.pick(text)).toEqual([text.slice(5, -1)]);
-    expect(() => picker.pick(`${text}}`)).toThrow(unreadable);
+    raws(picker, '{"a":[0]}');
+    expect(raws(picker, text)).toEqual([text.slice(5, -1)]);
+    expect(() => raws(picker, `${text}}`)).toThrow(unreadable);
   });
 
   test('splits objects and arrays without touching their values', () => {

@@ -2,6 +2,9 @@ import fc from 'fast-check';
 
 const PUNCTUATION = [...Buffer.from('{}[]",:\\ \n0-.eEu1nt'), 0x00, 0x1f, 0x7f, 0x80, 0xc3, 0xed, 0xff];
 
+/** Characters of every length in UTF-8, and some that need escapes. */
+export const jsonValues = fc.jsonValue({ maxDepth: 2, stringUnit: fc.constantFrom(...'ab_"\\\n\0\x7fé茶😀\ufffd') });
+
 const edit = fc.record({
   at: fc.noBias(fc.nat()),
   remove: fc.constantFrom(0, 1, 1, 2, 7, 10_000),

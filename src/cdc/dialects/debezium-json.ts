@@ -1,7 +1,7 @@
 import type { Codec } from '../../codecs/codec.ts';
 import { type Json, parseExact, stringifyExact } from '../../codecs/exact-json.ts';
 import { JsonPicker } from '../../codecs/json-scan/picker.ts';
-import { strictText } from '../../codecs/json-scan/text.ts';
+import type { Span } from '../../codecs/json-scan/span.ts';
 import { TailraceError } from '../../errors.ts';
 import type { Operation } from '../dialect.ts';
 import { JsonMessages } from './connect/json-messages.ts';
@@ -38,23 +38,23 @@ export interface DebeziumEvent<Row> {
 export function debeziumJson<Row = Record<string, Json>>(): Codec<DebeziumEvent<Row>> {
   const messages = new JsonMessages();
   const envelope = new JsonPicker(ROW_PATHS);
-  const rows = new RowReader((connector) => databaseOf(connector ?? ''));
+  const rows = new RowReader(databaseOf);
 
-  function decodeText(text: string): DebeziumEvent<Row> {
-    const { payload, schema } = messages.read(text);
+  function decode(bytes: Buffer): DebeziumEvent<Row> {
+    const { payload, schema } = messages.read(bytes);
     const fields = envelope.pick(payload);
-    if (fields[0] === undefined) throw notARow('it has no `op`. Does the connector apply ExtractNewRecordState?');
-    const op = operationOf(fields[0]);
+    if (fields.op.length === 0) throw notARow('it has no `op`. Does the connector apply ExtractNewRecordState?');
+    const op = operationOf(fields.op);
     if (op === null) throw notARow('it is a logical decoding message');
     const { table, before, after, unavailable } = rows.read(op, fields, schema);
     return { op, table: table.name, before: parseRow<Row>(before), after: parseRow<Row>(after), unavailable };
   }
 
-  return { decode: (bytes) => decodeText(strictText(bytes)), decodeText, encode };
+  return { decode, encode };
 }
 
-function parseRow<Row>(image: string): Row | null {
-  return image === 'null' ? null : (parseExact(image) as Row);
+function parseRow<Row>(image: Span): Row | null {
+  return image.isAbsent() ? null : (parseExact(image.text(0, image.length)) as Row);
 }
 
 /** The least envelope that decodes to the same event. */

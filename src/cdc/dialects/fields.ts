@@ -1,6 +1,9 @@
-import { OPEN_OBJECT, QUOTE, unquote } from '../../codecs/json-scan/scanner.ts';
+import { unquote } from '../../codecs/json-scan/scanner.ts';
+import type { Span } from '../../codecs/json-scan/span.ts';
 import { rawElements, rawMembers } from '../../codecs/json-scan/text.ts';
+import { OPEN_OBJECT, QUOTE } from '../../codecs/json-scan/tokens.ts';
 import { TailraceError } from '../../errors.ts';
+import { NULL } from './change-json.ts';
 
 /** The valid JSON text of a record's field, if the record has that field. */
 export type Raw = string | undefined;
@@ -38,6 +41,12 @@ export function countOf(raw: Raw, field: string): number {
   return count;
 }
 
+/** `countOf`, with no detour through text for plain digits. */
+export function countIn(span: Span, field: string): number {
+  const plain = span.digits();
+  return plain >= 0 ? plain : countOf(span.raw(), field);
+}
+
 export function membersOf(raw: Raw, field: string): [name: string, value: string][] {
   const members = rawMembers(raw ?? 'null');
   if (members === null) throw badField(raw, field, 'an object');
@@ -50,11 +59,11 @@ export function elementsOf(raw: Raw, field: string): string[] {
   return elements;
 }
 
-/** A row image's JSON text: an object, or `null`. */
-export function imageOf(raw: Raw, field: string): string {
-  if (isAbsent(raw)) return 'null';
-  if (raw.charCodeAt(0) !== OPEN_OBJECT) throw badField(raw, field, 'a row or null');
-  return raw;
+/** A row image: an object, or `null`. */
+export function imageOf(span: Span, field: string): Span {
+  if (span.isAbsent()) return NULL;
+  if (span.byte(0) !== OPEN_OBJECT) throw badField(span.raw(), field, 'a row or null');
+  return span;
 }
 
 export function badField(raw: Raw, field: string, expected: string): TailraceError {

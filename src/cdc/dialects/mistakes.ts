@@ -5,11 +5,23 @@ import type { CdcRecord } from '../dialect.ts';
 import type { ConnectRecords } from './connect/records.ts';
 import type { ConnectMessage } from './connect/schema.ts';
 import { DATABASES } from './debezium/databases.ts';
+import type { Raw } from './fields.ts';
 
 // These errors stop the application, so each needs positive evidence. One stray record is merely unreadable.
 
-const CLUES = ['op', 'source.connector', 'op_type', 'table', 'status', 'xid', 'data_collections'] as const;
-const clues = new JsonPicker(CLUES);
+const clues = new JsonPicker({
+  op: 'op',
+  connector: 'source.connector',
+  opType: 'op_type',
+  table: 'table',
+  status: 'status',
+  xid: 'xid',
+  collections: 'data_collections',
+});
+
+function cluesIn(payload: Buffer): Record<string, Raw> {
+  return Object.fromEntries(Object.entries(clues.pick(payload)).map(([name, span]) => [name, span.raw()]));
+}
 
 /** Fields that ExtractNewRecordState is commonly told to add. */
 const FLATTENED_FIELDS = ['__op', '__deleted', '__table', '__source_ts_ms'];
@@ -21,7 +33,7 @@ export function nameChangeMistake(
   message: ConnectMessage,
   records: ConnectRecords,
 ): void {
-  const [op, connector, opType, table, , , collections] = clues.pick(message.payload);
+  const { op, connector, opType, table, collections } = cluesIn(message.payload);
   if (collections) {
     throw setUp(
       `topic ${record.topic} holds transaction markers. Give it as \`markers\`, and leave it out of \`topics\`.`,
@@ -31,7 +43,7 @@ export function nameChangeMistake(
   if (op && connector) {
     const database = DATABASES.find(({ connectors }) => connectors.some((name) => connector === `"${name}"`));
     if (database && database.format !== format) throw wrongFormat(format, database.format);
-  } else if (format !== 'goldengate' && isBareRow(message, records.key(record))) {
+  } else if (format !== 'goldengate' && isBareRow(message, records.key(record).raw() ?? 'null')) {
     throw setUp(
       `topic ${record.topic} holds bare rows instead of Debezium envelopes, as ExtractNewRecordState writes them. ` +
         'Remove that transformation from the connector, or read topics that it does not flatten.',
@@ -40,8 +52,9 @@ export function nameChangeMistake(
 }
 
 /** The same for a record of the marker topic. */
-export function nameMarkerMistake(format: string, topic: string, payload: string): void {
-  const [op, connector, opType, table, status, xid, collections] = clues.pick(rawElements(payload)?.[0] ?? payload);
+export function nameMarkerMistake(format: string, topic: string, payload: Buffer): void {
+  const first = rawElements(payload.toString())?.[0];
+  const { op, connector, opType, table, status, xid, collections } = cluesIn(first ? Buffer.from(first) : payload);
   if ((op && connector) || (opType && table)) {
     throw setUp(
       `topic ${topic} holds row changes, not transaction markers. List it in \`topics\`, not as \`markers\`.`,
@@ -53,7 +66,7 @@ export function nameMarkerMistake(format: string, topic: string, payload: string
 
 function isBareRow({ payload, schema }: ConnectMessage, key: string): boolean {
   if (/\.Value$/.test(String(schema?.name))) return true;
-  const columns = new Map(rawMembers(payload));
+  const columns = new Map(rawMembers(payload.toString()));
   const keyColumns = rawMembers(key) ?? [];
   if (FLATTENED_FIELDS.some((name) => columns.has(name))) return true;
   return keyColumns.length > 0 && keyColumns.every(([name, value]) => columns.get(name) === value);

@@ -1,43 +1,41 @@
 import { TailraceError } from '../../errors.ts';
+import { Memory } from './span.ts';
+import { byteAt, COLON, COMMA, endOfSpace, endOfValue, MAX_DEPTH, QUOTE, TO_CLOSING, tooDeep } from './tokens.ts';
 
-export const QUOTE = 0x22;
-export const OPEN_ARRAY = 0x5b;
-export const OPEN_OBJECT = 0x7b;
-const BACKSLASH = 0x5c;
-const COMMA = 0x2c;
-const COLON = 0x3a;
-const SPACE = 0x20;
-/** In ASCII, a closing bracket or brace comes two after its opening one. */
-const TO_CLOSING = 2;
+const NON_ASCII = /[\x80-\uffff]/g;
 
-export const ESCAPE_SOURCE = String.raw`\\(?:["\\/bfnrt]|u[\da-fA-F]{4})`;
-export const BARE_SCALAR_SOURCE = String.raw`-?(?:[1-9]\d*|0)(?:\.\d+)?(?:[eE][+-]?\d+)?|null|true|false`;
-const ESCAPE = new RegExp(ESCAPE_SOURCE, 'y');
-const BARE_SCALAR = new RegExp(BARE_SCALAR_SOURCE, 'y');
-
-/** Walks JSON text without building values. It accepts what JSON.parse accepts, down to a limit on nesting. */
+/** Walks JSON without building values. It accepts what JSON.parse accepts in UTF-8, down to a limit on nesting. */
 export class JsonScanner {
-  at = 0;
+  /** In the memory's view. */
+  at: number;
+  /** How many objects and arrays may still open. */
+  levels: number;
 
-  readonly #text: string;
-  readonly #maxDepth: number;
-  #depth = 0;
+  readonly #memory: Memory;
+  readonly #text: string | undefined;
 
-  constructor(text: string, maxDepth: number) {
+  constructor(memory: Memory, levels = MAX_DEPTH, text?: string) {
+    this.#memory = memory;
     this.#text = text;
-    this.#maxDepth = maxDepth;
+    this.at = memory.start;
+    this.levels = levels;
   }
 
-  /** Moves past white space, and gives the code of the character there. */
+  /** Scans a stand-in that has a byte for each character, so that values can be cut straight from the text. */
+  static ofText(text: string, levels = MAX_DEPTH): JsonScanner {
+    return new JsonScanner(new Memory(Buffer.from(text.replace(NON_ASCII, '?'), 'latin1')), levels, text);
+  }
+
+  /** Moves past white space, and gives the byte there. */
   peek(): number {
-    let code = this.#text.charCodeAt(this.at);
-    while (code === SPACE || code === 0x0a || code === 0x0d || code === 0x09) code = this.#text.charCodeAt(++this.at);
-    return code;
+    const { view, end } = this.#memory;
+    this.at = endOfSpace(view, this.at, end);
+    return byteAt(view, this.at, end);
   }
 
   /** Steps into the object or array that `peek` found. False if it is empty, and so already left. */
   enter(open: number): boolean {
-    if (++this.#depth > this.#maxDepth) throw tooDeep(this.#maxDepth);
+    if (this.levels-- === 0) throw tooDeep();
     this.at++;
     return !this.#leave(open);
   }
@@ -51,82 +49,51 @@ export class JsonScanner {
 
   /** A member's name. Its value comes next. */
   name(): string {
-    this.peek();
-    const start = this.at;
-    this.#skipString();
-    const name = unquote(this.#text.slice(start, this.at));
+    if (this.peek() !== QUOTE) throw this.#unexpected(this.at);
+    const name = unquote(this.rawValue());
     this.#expect(COLON);
     return name;
   }
 
   /** The next value, as it is written. */
   rawValue(): string {
-    this.peek();
-    const start = this.at;
-    this.skipValue();
-    return this.#text.slice(start, this.at);
+    const { bytes, start } = this.#memory;
+    const from = this.skipValue() - start;
+    return this.#text?.slice(from, this.at - start) ?? bytes.toString(undefined, from, this.at - start);
   }
 
-  skipValue(): void {
-    const first = this.peek();
-    if (first === QUOTE) {
-      this.#skipString();
-    } else if (first !== OPEN_OBJECT && first !== OPEN_ARRAY) {
-      this.at = this.#endOf(BARE_SCALAR, this.at);
-    } else if (this.enter(first)) {
-      do {
-        if (first === OPEN_OBJECT) {
-          this.#skipString();
-          this.#expect(COLON);
-        }
-        this.skipValue();
-      } while (this.more(first));
-    }
+  /** Returns where the value starts. */
+  skipValue(): number {
+    this.peek();
+    const start = this.at;
+    const end = endOfValue(this.#memory.view, start, this.#memory.end, this.levels);
+    if (end < 0) throw this.#unexpected(~end);
+    this.at = end;
+    return start;
   }
 
   expectEnd(): void {
-    this.peek();
-    if (this.at < this.#text.length) throw this.#unexpected(this.at);
-  }
-
-  #skipString(): void {
-    this.#expect(QUOTE);
-    const text = this.#text;
-    let at = this.at;
-    for (let code = text.charCodeAt(at); code !== QUOTE; code = text.charCodeAt(at)) {
-      if (code === BACKSLASH) at = this.#endOf(ESCAPE, at);
-      else if (code >= SPACE) at++;
-      else throw this.#unexpected(at);
-    }
-    this.at = at + 1;
-  }
-
-  #endOf(token: RegExp, start: number): number {
-    token.lastIndex = start;
-    if (!token.test(this.#text)) throw this.#unexpected(start);
-    return token.lastIndex;
+    if (this.peek() >= 0) throw this.#unexpected(this.at);
   }
 
   #leave(open: number): boolean {
     if (this.peek() !== open + TO_CLOSING) return false;
     this.at++;
-    this.#depth--;
+    this.levels++;
     return true;
   }
 
-  #expect(code: number): void {
-    if (this.peek() !== code) throw this.#unexpected(this.at);
+  #expect(byte: number): void {
+    if (this.peek() !== byte) throw this.#unexpected(this.at);
     this.at++;
   }
 
   #unexpected(at: number): TailraceError {
-    const found = at < this.#text.length ? JSON.stringify(this.#text[at]) : 'end';
-    return new TailraceError('UNREADABLE', `not valid JSON: unexpected ${found} at character ${at}`);
+    const { view, start, end } = this.#memory;
+    const byte = byteAt(view, at, end);
+    const found = byte < 0 ? 'end' : byte < 0x80 ? JSON.stringify(String.fromCharCode(byte)) : `0x${byte.toString(16)}`;
+    return new TailraceError('UNREADABLE', `not valid JSON in UTF-8: unexpected ${found} at byte ${at - start}`);
   }
-}
-
-export function tooDeep(limit: number): TailraceError {
-  return new TailraceError('UNREADABLE', `JSON is nested deeper than the limit of ${limit} levels`);
 }
 
 /** The value of a valid JSON string literal. */

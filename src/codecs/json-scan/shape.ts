@@ -1,69 +1,54 @@
-import { BARE_SCALAR_SOURCE, ESCAPE_SOURCE } from './scanner.ts';
-
-// Each pattern has one way to match any text, so a mismatch costs linear time.
-const PLAIN = String.raw`[^"\\\x00-\x1f]*`;
-const STRING = `"${PLAIN}(?:${ESCAPE_SOURCE}${PLAIN})*"`;
-const SCALAR = `${STRING}|${BARE_SCALAR_SOURCE}`;
-
-function containing(value: string): string {
-  const object = String.raw`\{(?:${STRING}: ?(?:${value})(?:, ?(?=")|(?=\})))*\}`;
-  const array = String.raw`\[(?:(?:${value})(?:, ?(?!\])|(?=\])))*\]`;
-  return `${SCALAR}|${object}|${array}`;
-}
-
-/** Enough for a row whose columns hold arrays or structs. */
-const NESTED = containing(containing(SCALAR));
-
-/** A regular expression's stack grows with its input, so longer texts are left to the scanner. */
-export const MAX_SHAPED_LENGTH = 65_536;
-
-/** Matches only valid JSON, though not all of it. */
-export const SHALLOW_JSON = new RegExp(`^(?:${NESTED})$`);
+import { type Memory, Span } from './span.ts';
+import { endOfValue } from './tokens.ts';
 
 /** Where a value lies in a sample. */
 export interface Hole {
   readonly start: number;
   readonly end: number;
-  /** The place of its text in the result, or -1 if nobody wants it. */
-  readonly slot: number;
+  /** How deep a value there may nest. */
+  readonly levels: number;
+  /** Where to note its place, if anybody wants it. */
+  readonly field: Span | undefined;
+}
+
+interface Step {
+  /** The names and punctuation before the value. */
+  readonly skeleton: Span;
+  readonly levels: number;
+  readonly field: Span | undefined;
 }
 
 /**
- * The layout of a valid JSON text as one regular expression: its names and punctuation as they are, and a pattern
- * for each value. Whatever matches is valid JSON too, and V8 checks it in machine code.
+ * The layout of a valid JSON text: what lies between its values. A text that has those same bytes around valid values
+ * is valid too, and comparing them is several times faster than reading them.
  */
 export class Shape {
-  readonly #pattern: RegExp;
-  /** For each slot, its group, or 0 for a member that this shape lacks. */
-  readonly #groups: readonly number[];
+  readonly #steps: readonly Step[];
+  readonly #closing: Span;
+  readonly #missing: readonly Span[];
 
-  constructor(sample: string, holes: readonly Hole[], slotCount: number) {
-    const wanted = holes.filter((hole) => hole.slot >= 0);
-    this.#groups = Array.from({ length: slotCount }, (_, slot) => wanted.findLastIndex((it) => it.slot === slot) + 1);
-
-    let source = '';
-    let at = 0;
-    for (const { start, end, slot } of holes) {
-      const value = '{[n'.includes(sample.charAt(start)) ? NESTED : SCALAR;
-      source += `${literal(sample.slice(at, start))}(${slot < 0 ? '?:' : ''}${value})`;
-      at = end;
-    }
-    this.#pattern = new RegExp(`^${source}${literal(sample.slice(at))}$`);
+  constructor(sample: Memory, holes: readonly Hole[], fields: readonly Span[]) {
+    const gapBefore = (index: number): Span =>
+      new Span(sample, holes[index - 1]?.end ?? sample.start, holes[index]?.start ?? sample.end).copy();
+    this.#steps = holes.map(({ levels, field }, index) => ({ skeleton: gapBefore(index), levels, field }));
+    this.#closing = gapBefore(holes.length);
+    this.#missing = fields.filter((field) => !holes.some((hole) => hole.field === field));
   }
 
-  /** Fills every slot and returns true, if the text has this shape. */
-  read(text: string, slots: (string | undefined)[]): boolean {
-    const match = this.#pattern.exec(text);
-    if (match === null) return false;
-    const groups = this.#groups;
-    for (let slot = 0; slot < groups.length; slot++) {
-      const group = groups[slot];
-      slots[slot] = group === 0 ? undefined : match[group];
+  /** Sets every field and returns true, if the memory holds a text of this shape. */
+  read({ view, start, end }: Memory): boolean {
+    let at = start;
+    for (const { skeleton, levels, field } of this.#steps) {
+      const valueStart = at + skeleton.length;
+      if (valueStart > end || !skeleton.isAt(view, at)) return false;
+      at = endOfValue(view, valueStart, end, levels);
+      if (at < 0) return false;
+      if (field !== undefined) {
+        field.start = valueStart;
+        field.end = at;
+      }
     }
-    return true;
+    for (const field of this.#missing) field.start = field.end = start;
+    return at + this.#closing.length === end && this.#closing.isAt(view, at);
   }
-}
-
-function literal(text: string): string {
-  return text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');
 }

@@ -1,21 +1,5 @@
-import { isUtf8 } from 'node:buffer';
-import { TailraceError } from '../../errors.ts';
-import { MAX_RECORD_DEPTH } from './picker.ts';
-import { JsonScanner, OPEN_ARRAY, OPEN_OBJECT } from './scanner.ts';
-import { MAX_SHAPED_LENGTH, SHALLOW_JSON } from './shape.ts';
-
-/** Decodes UTF-8, and refuses bytes that are not. */
-export function strictText(bytes: Buffer): string {
-  const text = bytes.toString();
-  // Bad bytes decode to U+FFFD. Looking for it is free in a string of one-byte characters.
-  if (text.includes('\ufffd') && !isUtf8(bytes)) throw new TailraceError('UNREADABLE', 'not valid UTF-8');
-  return text;
-}
-
-/** Throws unless the text is JSON. */
-export function checkJson(text: string): void {
-  if (text.length > MAX_SHAPED_LENGTH || !SHALLOW_JSON.test(text)) rawElements(text);
-}
+import { JsonScanner } from './scanner.ts';
+import { OPEN_ARRAY, OPEN_OBJECT } from './tokens.ts';
 
 /** The members of a JSON object, with their values as they are written. Null for any other valid JSON. */
 export function rawMembers(text: string): [name: string, value: string][] | null {
@@ -33,7 +17,7 @@ export function objectText(members: readonly (readonly [name: string, value: str
 }
 
 function rawParts<Part>(text: string, open: number, read: (scanner: JsonScanner) => Part): Part[] | null {
-  const scanner = new JsonScanner(text, MAX_RECORD_DEPTH);
+  const scanner = JsonScanner.ofText(text);
   let parts: Part[] | null = null;
   if (scanner.peek() === open) {
     parts = [];

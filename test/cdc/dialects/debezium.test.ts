@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { debeziumJson } from '../../../src/cdc/dialects/debezium-json.ts';
 import { dialectFor } from '../../../src/cdc/dialects/index.ts';
-import { mutated, parsedOrUndefined, randoms, respell } from '../../codecs/mutations.ts';
+import { jsonValues, mutated, parsedOrUndefined, randoms, respell } from '../../codecs/mutations.ts';
 import { delivered, endMarker, envelope, failure, recordOf, withSchema } from './records.ts';
 
 const postgres = dialectFor('debezium-postgres');
@@ -102,7 +102,7 @@ describe('changes', () => {
   });
 
   test('read the same in any spelling', () => {
-    const row = fc.dictionary(fc.string(), fc.jsonValue({ maxDepth: 2, stringUnit: 'grapheme' }), { maxKeys: 4 });
+    const row = fc.dictionary(fc.string(), jsonValues, { maxKeys: 4 });
     const property = fc.property(row, row, fc.boolean(), randoms, (before, after, wrapped, random) => {
       const value = JSON.parse(plain(envelope({ op: 'u', before, after })));
       const event = read(respell(wrapped ? withSchema({}, value) : value, random));
@@ -271,7 +271,7 @@ describe('debeziumJson', () => {
 
   test.each([
     [plain(envelope()).replace('"id":1', '"id":01'), /not valid JSON/],
-    [Buffer.from(plain(envelope({ after: { name: 'é' } })), 'latin1'), /not valid UTF-8/],
+    [Buffer.from(plain(envelope({ after: { name: 'é' } })), 'latin1'), /not valid JSON in UTF-8: unexpected 0xe9/],
     [{ id: 1 }, /ExtractNewRecordState/],
     [{ op: 'm' }, /logical decoding message/],
   ])('throws from decode on case %#', (value, words) => {

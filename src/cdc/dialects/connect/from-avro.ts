@@ -25,7 +25,7 @@ const translations = new WeakMap<SchemaNode, Translation>();
 export function messageFromAvro({ schema, value }: { schema: SchemaNode; value: unknown }): ConnectMessage {
   const translation = translations.get(schema) ?? translate(schema, []);
   translations.set(schema, translation);
-  return { payload: translation.write(value), schema: translation.schema };
+  return { payload: Buffer.from(translation.write(value)), schema: translation.schema };
 }
 
 function translate(node: SchemaNode, enclosing: readonly SchemaNode[]): Translation {

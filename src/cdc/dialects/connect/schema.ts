@@ -13,7 +13,7 @@ export interface ConnectSchema {
 /** A key or value that Kafka Connect wrote, whatever the converter. */
 export interface ConnectMessage {
   /** As JsonConverter writes it without schemas. Not yet checked to be JSON. */
-  readonly payload: string;
+  readonly payload: Buffer;
   /** The same object for as long as a topic's schema stays the same. */
   readonly schema: ConnectSchema | undefined;
 }

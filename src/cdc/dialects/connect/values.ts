@@ -1,4 +1,5 @@
 import { decimalText } from '../../../codecs/decimal.ts';
+import { Span } from '../../../codecs/json-scan/span.ts';
 import { objectText } from '../../../codecs/json-scan/text.ts';
 import { badField, elementsOf, membersOf, textOf } from '../fields.ts';
 import type { ConnectSchema } from './schema.ts';
@@ -15,24 +16,20 @@ const BASE64 = /^[A-Za-z\d+/]+={0,2}$/;
 const converters = new WeakMap<ConnectSchema, Converter | null>();
 
 /** Turns decimals into exact strings and temporal values into ISO 8601 text. All else stays as it is written. */
-export function convert(schema: ConnectSchema | undefined, raw: string): string {
-  if (schema === undefined) return raw;
+export function convert(schema: ConnectSchema | undefined, value: Span): Span {
+  if (schema === undefined || value.isAbsent()) return value;
   let converter = converters.get(schema);
   if (converter === undefined) {
     converter = compile(schema, 'value');
     converters.set(schema, converter);
   }
-  return apply(converter, raw);
+  return converter ? Span.of(converter(value.text(0, value.length))) : value;
 }
 
 /** The same for the value of one field of a struct. */
-export function convertField(struct: ConnectSchema | undefined, name: string, raw: string): string {
-  return struct === undefined
-    ? raw
-    : convert(
-        struct.fields?.find(({ field }) => field === name),
-        raw,
-      );
+export function convertField(struct: ConnectSchema | undefined, name: string, value: Span): Span {
+  const schema = struct?.fields?.find(({ field }) => field === name);
+  return convert(schema, value);
 }
 
 function apply(converter: Converter | null | undefined, raw: string): string {

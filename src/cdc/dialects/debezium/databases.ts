@@ -1,4 +1,6 @@
-import { badField, digitsOf, isAbsent, type Raw } from '../fields.ts';
+import type { Span } from '../../../codecs/json-scan/span.ts';
+import { BACKSLASH, COLON, QUOTE } from '../../../codecs/json-scan/tokens.ts';
+import { badField, digitsOf, textOf } from '../fields.ts';
 
 /** What differs between Debezium's connectors. */
 export interface Database {
@@ -8,36 +10,47 @@ export interface Database {
   /** The members of `source` that come before `table` in a marker's name for it. */
   readonly qualifiers: readonly ('db' | 'schema')[];
   /** The part of an id that a transaction's changes and markers share. */
-  transactionId(id: string): string;
+  transactionId(id: Span): string;
   /** The commit position in an END marker's id. */
-  position(id: string): string | null;
-  commitsAfter(id: string, lsn: Raw, sequence: Raw): string | null;
+  position(id: Span): string | null;
+  commitsAfter(id: Span, lsn: Span, sequence: Span): string | null;
 }
 
-const opaqueIds = { transactionId: (id: string): string => id, position: () => null, commitsAfter: () => null };
+const ZERO = 0x30;
+
+const wholeId = (id: Span): string => textOf(id.raw(), 'id');
+const opaqueIds = { transactionId: wholeId, position: () => null, commitsAfter: () => null };
 
 /** `sequence` is a JSON array inside a string, and starts with the previous commit's LSN. */
-const PREVIOUS_COMMIT = /^"\[\s*\\"([1-9]\d*)\\"/;
+const PREVIOUS_COMMIT = /^\[\s*"([1-9]\d{0,19})"/;
 
 /** From 2.0 on, an id is `xid:LSN` with each record's own LSN. Before that, it is the bare xid. */
 const postgres: Database = {
   format: 'debezium-postgres',
   connectors: ['postgresql'],
   qualifiers: ['schema'],
+  // Each of these reads the usual spelling straight from the bytes, and any other from its text.
   transactionId(id) {
-    const colon = id.indexOf(':');
-    return colon < 0 ? id : id.slice(0, colon);
+    const xid = id.byte(1) === ZERO ? -1 : id.digits(1, COLON);
+    return xid >= 0 ? String(xid) : wholeId(id).split(':')[0];
   },
   position(id) {
-    const colon = id.indexOf(':');
-    // Whether the id is another database's shows on the table topics, which name their connector.
-    return colon < 0 ? null : digitsOf(id.slice(colon + 1), 'id');
+    const xid = id.byte(1) === ZERO ? -1 : id.digits(1, COLON);
+    const lsn = xid >= 0 ? id.digits(String(xid).length + 2, QUOTE) : -1;
+    if (lsn >= 0) return String(lsn);
+    const [, ...rest] = wholeId(id).split(':');
+    return rest.length === 0 ? null : digitsOf(JSON.stringify(rest.join(':')), 'id');
   },
   commitsAfter(_, lsn, sequence) {
-    const own = isAbsent(lsn) ? null : digitsOf(lsn, 'source.lsn');
-    const previous = PREVIOUS_COMMIT.exec(sequence ?? '')?.[1] ?? null;
-    if (own === null || previous === null) return own ?? previous;
-    return (own.length === previous.length ? own > previous : own.length > previous.length) ? own : previous;
+    const own = lsn.digits();
+    const previous = sequence.byte(2) === BACKSLASH && sequence.byte(3) === QUOTE ? sequence.digits(4, BACKSLASH) : -1;
+    if (own >= 0 && previous >= 0) return String(Math.max(own, previous));
+    const before = sequence.isAbsent()
+      ? undefined
+      : PREVIOUS_COMMIT.exec(textOf(sequence.raw(), 'source.sequence'))?.[1];
+    if (lsn.isAbsent()) return before ?? null;
+    const digits = digitsOf(lsn.raw(), 'source.lsn');
+    return before !== undefined && BigInt(before) > BigInt(digits) ? before : digits;
   },
 };
 
@@ -61,14 +74,15 @@ const sqlServer: Database = {
   format: 'debezium-sqlserver',
   connectors: ['sqlserver'],
   qualifiers: ['db', 'schema'],
-  transactionId: (id) => id,
+  transactionId: wholeId,
   position: (id) => String(commitLsn(id)),
   commitsAfter: (id) => String(commitLsn(id) - 1n),
 };
 
-function commitLsn(id: string): bigint {
+function commitLsn(span: Span): bigint {
+  const id = wholeId(span);
   const lsn = /^[\da-f]{8}:[\da-f]{8}:[\da-f]{4}$/i.test(id) ? BigInt(`0x${id.replaceAll(':', '')}`) : 0n;
-  if (lsn === 0n) throw badField(JSON.stringify(id), 'id', "SQL Server's commit LSN");
+  if (lsn === 0n) throw badField(span.raw(), 'id', "SQL Server's commit LSN");
   return lsn;
 }
 

@@ -1,22 +1,29 @@
 import { JsonPicker } from '../../../codecs/json-scan/picker.ts';
+import type { Span } from '../../../codecs/json-scan/span.ts';
 import type { CdcRecord, ChangeEvent, Dialect, MarkerEvent, SnapshotEvent } from '../../dialect.ts';
 import { changeJson } from '../change-json.ts';
 import type { ConnectRecords } from '../connect/records.ts';
-import { countOf, isAbsent, textOf } from '../fields.ts';
+import { countIn } from '../fields.ts';
 import { markersOff, nameChangeMistake, nameMarkerMistake, wrongFormat } from '../mistakes.ts';
 import { endsWithTable } from '../topic-names.ts';
 import { type Database, databaseOf } from './databases.ts';
 import { operationOf, ROW_PATHS, RowReader } from './envelope.ts';
 import { MarkerReader } from './markers.ts';
 
-const PATHS = [...ROW_PATHS, 'transaction.id', 'transaction.total_order', 'source.lsn', 'source.sequence'] as const;
+const PATHS = {
+  ...ROW_PATHS,
+  id: 'transaction.id',
+  order: 'transaction.total_order',
+  lsn: 'source.lsn',
+  sequence: 'source.sequence',
+  snapshot: 'source.snapshot',
+};
 
 /** Debezium's envelopes and transaction markers, from 1.9 to 3.7. */
 export class DebeziumDialect implements Dialect {
   readonly #database: Database;
   readonly #records: ConnectRecords;
   readonly #envelope = new JsonPicker(PATHS);
-  readonly #snapshot = new JsonPicker(['source.snapshot']);
   readonly #rows = new RowReader((connector) => this.#checkConnector(connector));
   readonly #markers: MarkerReader;
 
@@ -29,25 +36,24 @@ export class DebeziumDialect implements Dialect {
   readChange(record: CdcRecord): ChangeEvent | SnapshotEvent | null {
     const message = this.#records.value(record);
     const fields = this.#envelope.pick(message.payload);
-    if (fields[6] === undefined) nameChangeMistake(this.#database.format, record, message, this.#records);
-    const op = operationOf(fields[0]);
+    if (fields.table.length === 0) nameChangeMistake(this.#database.format, record, message, this.#records);
+    const op = operationOf(fields.op);
     if (op === null) return null;
 
     const row = this.#rows.read(op, fields, message.schema);
     const table = row.table.name;
     const key = this.#records.key(record);
-    if (op !== 'read' && !isAbsent(fields[7])) {
-      const id = textOf(fields[7], 'transaction.id');
+    if (op !== 'read' && !fields.id.isAbsent()) {
       return {
         kind: 'change',
-        transactionId: this.#database.transactionId(id),
+        transactionId: this.#database.transactionId(fields.id),
         table,
-        ordinal: countOf(fields[8], 'transaction.total_order'),
-        commitsAfter: this.#database.commitsAfter(id, fields[9], fields[10]),
+        ordinal: countIn(fields.order, 'transaction.total_order'),
+        commitsAfter: this.#database.commitsAfter(fields.id, fields.lsn, fields.sequence),
         json: changeJson(row, key),
       };
     }
-    if (op !== 'read' && !this.#isSnapshot(message.payload)) throw markersOff(record.topic);
+    if (op !== 'read' && !isSnapshot(fields.snapshot)) throw markersOff(record.topic);
     return { kind: 'snapshot', table, json: changeJson({ ...row, op: 'read' }, key) };
   }
 
@@ -71,15 +77,14 @@ export class DebeziumDialect implements Dialect {
     return !namesDatabase && endsWithTable(topic, withoutDatabase);
   }
 
-  #checkConnector(connector: string | undefined): Database {
-    const found = connector === undefined ? undefined : databaseOf(connector);
+  #checkConnector(connector: string): Database {
+    const found = databaseOf(connector);
     if (found && found !== this.#database) throw wrongFormat(this.#database.format, found.format);
     return this.#database;
   }
+}
 
-  /** The ReadToInsertEvent transformation turns a snapshot's reads into inserts. */
-  #isSnapshot(payload: string): boolean {
-    const [snapshot] = this.#snapshot.pick(payload);
-    return !isAbsent(snapshot) && !snapshot.includes('false');
-  }
+/** The ReadToInsertEvent transformation turns a snapshot's reads into inserts, which only this flag gives away. */
+function isSnapshot(flag: Span): boolean {
+  return !flag.isAbsent() && String(JSON.parse(flag.text(0, flag.length))) !== 'false';
 }

@@ -1,23 +1,25 @@
-import type { Picked } from '../../../codecs/json-scan/picker.ts';
+import type { Fields } from '../../../codecs/json-scan/picker.ts';
+import type { Span } from '../../../codecs/json-scan/span.ts';
+import { QUOTE } from '../../../codecs/json-scan/tokens.ts';
 import type { Operation } from '../../dialect.ts';
 import { type RowChange, Table } from '../change-json.ts';
 import type { ConnectSchema } from '../connect/schema.ts';
 import { convertField } from '../connect/values.ts';
-import { badField, imageOf, isAbsent, type Raw, textOf } from '../fields.ts';
+import { badField, imageOf, textOf } from '../fields.ts';
 import type { Database } from './databases.ts';
 import { withoutPlaceholders } from './unavailable.ts';
 
-/** A picker's paths start with these, and may go on with more. */
-export const ROW_PATHS = [
-  'op',
-  'before',
-  'after',
-  'source.connector',
-  'source.db',
-  'source.schema',
-  'source.table',
-] as const;
-type RowFields = readonly [...Picked<typeof ROW_PATHS>, ...Raw[]];
+export const ROW_PATHS = {
+  op: 'op',
+  before: 'before',
+  after: 'after',
+  connector: 'source.connector',
+  db: 'source.db',
+  schema: 'source.schema',
+  table: 'source.table',
+};
+type RowFields = Fields<typeof ROW_PATHS>;
+type Source = Pick<RowFields, 'connector' | 'db' | 'schema' | 'table'>;
 
 export const OP_CODES: Readonly<Record<Operation, string>> = {
   insert: 'c',
@@ -26,11 +28,12 @@ export const OP_CODES: Readonly<Record<Operation, string>> = {
   truncate: 't',
   read: 'r',
 };
+const MAX_TABLES = 10_000;
 const NONE: readonly string[] = Object.freeze([]);
 
 /** Null for a logical decoding message, which carries no row. */
-export function operationOf(raw: Raw): Operation | null {
-  switch (raw?.length === 3 && raw[0] === '"' ? raw[1] : textOf(raw, 'op')) {
+export function operationOf(op: Span): Operation | null {
+  switch (op.length === 3 && op.byte(0) === QUOTE ? String.fromCharCode(op.byte(1)) : textOf(op.raw(), 'op')) {
     case 'c':
       return 'insert';
     case 'u':
@@ -44,26 +47,26 @@ export function operationOf(raw: Raw): Operation | null {
     case 'm':
       return null;
     default:
-      throw badField(raw, 'op', 'one of c, u, d, r, t and m');
+      throw badField(op.raw(), 'op', 'one of c, u, d, r, t and m');
   }
 }
 
 /** Reads the row change in an envelope. It remembers the last table, since records come in runs from one. */
 export class RowReader {
-  readonly #database: (connector: string | undefined) => Database | undefined;
-  #table: Table | undefined;
-  #source: readonly Raw[] = [];
+  readonly #database: (connector: string) => Database | undefined;
+  readonly #tables = new Map<string, { readonly source: Source; readonly table: Table }>();
+  #last: { readonly source: Source; readonly table: Table } | undefined;
 
-  /** `database` is asked whenever the source changes. */
-  constructor(database: (connector: string | undefined) => Database | undefined) {
+  /** `database` is asked once for each table. */
+  constructor(database: (connector: string) => Database | undefined) {
     this.#database = database;
   }
 
   read(op: Operation, fields: RowFields, schema: ConnectSchema | undefined): RowChange {
-    const table = this.#tableOf(fields[3], fields[4], fields[5], fields[6]);
-    const before = imageOf(fields[1], 'before');
-    const after = imageOf(fields[2], 'after');
-    if (after === 'null' && op !== 'delete' && op !== 'truncate') throw badField(fields[2], 'after', 'a row');
+    const table = this.#tableOf(fields);
+    const before = imageOf(fields.before, 'before');
+    const after = imageOf(fields.after, 'after');
+    if (after.isAbsent() && op !== 'delete' && op !== 'truncate') throw badField(fields.after.raw(), 'after', 'a row');
     const knownBefore = withoutPlaceholders(before);
     const knownAfter = withoutPlaceholders(after);
     return {
@@ -75,18 +78,27 @@ export class RowReader {
     };
   }
 
-  #tableOf(connector: Raw, db: Raw, schema: Raw, table: Raw): Table {
-    const last = this.#source;
-    if (this.#table && table === last[3] && schema === last[2] && db === last[1] && connector === last[0]) {
-      return this.#table;
-    }
-    const database = this.#database(isAbsent(connector) ? undefined : textOf(connector, 'source.connector'));
-    const source = { db, schema };
-    const qualifiers = (database?.qualifiers ?? [isAbsent(schema) ? 'db' : 'schema'])
-      .filter((part) => database !== undefined || !isAbsent(source[part]))
-      .map((part) => textOf(source[part], `source.${part}`));
-    this.#table = new Table([...qualifiers, textOf(table, 'source.table')].join('.'));
-    this.#source = [connector, db, schema, table];
-    return this.#table;
+  #tableOf(fields: Source): Table {
+    if (this.#last && isSame(fields, this.#last.source)) return this.#last.table;
+    const { connector, db, schema, table } = fields;
+    const key = `${connector.raw()},${db.raw()},${schema.raw()},${table.raw()}`;
+    this.#last = this.#tables.get(key) ?? {
+      source: { connector: connector.copy(), db: db.copy(), schema: schema.copy(), table: table.copy() },
+      table: new Table(this.#nameOf(fields)),
+    };
+    if (this.#tables.size >= MAX_TABLES) this.#tables.clear();
+    this.#tables.set(key, this.#last);
+    return this.#last.table;
   }
+
+  #nameOf(source: Source): string {
+    const { connector, db, schema } = source;
+    const database = this.#database(connector.isAbsent() ? '' : textOf(connector.raw(), 'source.connector'));
+    const qualifiers = database?.qualifiers ?? (!schema.isAbsent() ? ['schema'] : !db.isAbsent() ? ['db'] : []);
+    return [...qualifiers, 'table' as const].map((part) => textOf(source[part].raw(), `source.${part}`)).join('.');
+  }
+}
+
+function isSame(a: Source, b: Source): boolean {
+  return a.table.equals(b.table) && a.schema.equals(b.schema) && a.db.equals(b.db) && a.connector.equals(b.connector);
 }

@@ -1,4 +1,6 @@
+import { Span } from '../../../codecs/json-scan/span.ts';
 import { objectText, rawMembers } from '../../../codecs/json-scan/text.ts';
+import { BACKSLASH, OPEN_ARRAY, QUOTE, wordOf } from '../../../codecs/json-scan/tokens.ts';
 
 /** What Debezium writes for a TOASTed or LOB value that the database's log leaves out. */
 export const PLACEHOLDER = '__debezium_unavailable_value';
@@ -16,23 +18,39 @@ const FORMS = new Set(
 );
 const LONGEST_FORM = 1024;
 
-/** Rules out nearly every row in one pass. The last branch catches ASCII that is written as an escape. */
+const [PLAIN, BASE64, HEX] = TEXTS.map(wordOf);
+/** The last branch catches ASCII that is written as an escape. */
 const SUSPECT = new RegExp(
   [...TEXTS.map((text) => text.slice(0, 8)), String.raw`95(?:\.0)?\s*,\s*95`, String.raw`\\u00[2-7]`].join('|'),
 );
 
 export interface KnownColumns {
-  readonly image: string;
+  readonly image: Span;
   readonly unavailable: readonly string[];
 }
 
 /** Takes out the columns that hold the placeholder, so that nobody stores it as data. Null if there are none. */
-export function withoutPlaceholders(image: string): KnownColumns | null {
-  if (image === 'null' || !SUSPECT.test(image)) return null;
-  const columns = rawMembers(image) ?? [];
+export function withoutPlaceholders(image: Span): KnownColumns | null {
+  if (!mayHoldPlaceholder(image)) return null;
+  const text = image.text(0, image.length);
+  const columns = SUSPECT.test(text) ? (rawMembers(text) ?? []) : [];
   const unavailable = columns.filter(([, value]) => isPlaceholder(value)).map(([name]) => name);
   if (unavailable.length === 0) return null;
-  return { image: objectText(columns.filter(([name]) => !unavailable.includes(name))), unavailable };
+  return { image: Span.of(objectText(columns.filter(([name]) => !unavailable.includes(name)))), unavailable };
+}
+
+/** Rules out, without decoding them, the rows that have no array, no escape and no string that starts like one. */
+function mayHoldPlaceholder({ memory: { view }, start, end }: Span): boolean {
+  for (let at = start; at <= end - PLACEHOLDER.length; at++) {
+    const byte = view.getUint8(at);
+    if (byte === QUOTE) {
+      const word = view.getInt32(at + 1, true);
+      if (word === PLAIN || word === BASE64 || word === HEX) return true;
+    } else if (byte === OPEN_ARRAY || byte === BACKSLASH) {
+      return true;
+    }
+  }
+  return false;
 }
 
 function isPlaceholder(value: string): boolean {

@@ -1,33 +1,54 @@
 import { JsonPicker } from '../../../codecs/json-scan/picker.ts';
+import { JsonScanner } from '../../../codecs/json-scan/scanner.ts';
+import { Memory, Span } from '../../../codecs/json-scan/span.ts';
+import { OPEN_ARRAY } from '../../../codecs/json-scan/tokens.ts';
 import type { MarkerEvent, TableCount } from '../../dialect.ts';
-import { badField, countOf, digitsOf, elementsOf, isAbsent, type Raw, textOf } from '../fields.ts';
+import { badField, countOf, digitsOf, elementsOf, isAbsent, membersOf, type Raw, textOf } from '../fields.ts';
 import { unlistedChanges } from '../marker-counts.ts';
 import { identify, unqualified } from './ids.ts';
 
 const TIMESTAMP = /^(\d{4}-\d\d-\d\d)[ T:](\d\d:\d\d:\d\d)(?:(\.\d{1,3})\d*)?(Z|[+-]\d\d:\d\d)?$/;
 
-/** Reads one marker: a whole transaction's, or under MAXTRANSOPS a fragment's. */
+/** A record is one marker or, under GROUPTRANSOPS, an array of them. Under MAXTRANSOPS some are fragments. */
 export class MarkerReader {
-  readonly #marker = new JsonPicker(['xid', 'csn', 'tx_ts', 'event_count', 'tx_complete', 'data_collections']);
-  readonly #collection = new JsonPicker(['data_collection', 'event_count', 'pos']);
+  readonly #marker = new JsonPicker({
+    xid: 'xid',
+    csn: 'csn',
+    time: 'tx_ts',
+    total: 'event_count',
+    complete: 'tx_complete',
+    collections: 'data_collections',
+  });
 
-  read(text: string): MarkerEvent {
-    const [xid, csn, time, eventCount, complete, collections] = this.#marker.pick(text);
+  read(payload: Buffer): MarkerEvent[] {
+    const memory = new Memory(payload);
+    const scanner = new JsonScanner(memory);
+    if (scanner.peek() !== OPEN_ARRAY) return [this.#readOne(payload)];
+    const markers: MarkerEvent[] = [];
+    for (let more = scanner.enter(OPEN_ARRAY); more; more = scanner.more(OPEN_ARRAY)) {
+      markers.push(this.#readOne(new Span(memory, scanner.skipValue(), scanner.at).bytes()));
+    }
+    scanner.expectEnd();
+    return markers;
+  }
+
+  #readOne(bytes: Buffer): MarkerEvent {
+    const { xid, csn, time, total, complete, collections } = this.#marker.pick(bytes);
     const { transactionId, position } = identify(xid, csn);
-    const entries = isAbsent(collections) && !isAbsent(eventCount) ? [] : elementsOf(collections, 'data_collections');
-    const counts = entries.map((entry) => this.#countOf(entry));
-    const contradiction = unlistedChanges(eventCount, counts);
-    if (!isComplete(complete)) return { kind: 'fragment', transactionId, counts, contradiction };
-    return { kind: 'commit', transactionId, position, committedAt: timeOf(time), counts, contradiction };
+    const listsNone = collections.isAbsent() && !total.isAbsent();
+    const counts = listsNone ? [] : elementsOf(collections.raw(), 'data_collections').map(tableCountOf);
+    const contradiction = unlistedChanges(total, counts);
+    if (!isComplete(complete.raw())) return { kind: 'fragment', transactionId, counts, contradiction };
+    return { kind: 'commit', transactionId, position, committedAt: timeOf(time.raw()), counts, contradiction };
   }
+}
 
-  #countOf(entry: string): TableCount {
-    const [name, eventCount, pos] = this.#collection.pick(entry);
-    const table = unqualified(textOf(name, 'data_collection'));
-    const count = countOf(eventCount, 'event_count');
-    if (isAbsent(pos)) return { table, count };
-    return { table, count, places: elementsOf(pos, 'pos').map((place) => digitsOf(place, 'pos')) };
-  }
+function tableCountOf(entry: string): TableCount {
+  const { data_collection, event_count, pos } = Object.fromEntries(membersOf(entry, 'data_collections'));
+  const table = unqualified(textOf(data_collection, 'data_collection'));
+  const count = countOf(event_count, 'event_count');
+  if (isAbsent(pos)) return { table, count };
+  return { table, count, places: elementsOf(pos, 'pos').map((place) => digitsOf(place, 'pos')) };
 }
 
 /** Older markers lack the field, and are never fragments. */

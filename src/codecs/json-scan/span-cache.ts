@@ -1,0 +1,37 @@
+import type { Span } from './span.ts';
+
+/** Remembers what was made of a value's bytes, without decoding them to look it up. It forgets all when full. */
+export class SpanCache<Value> {
+  readonly #create: (span: Span) => Value;
+  readonly #maxBytes: number;
+  readonly #entries = new Map<number, { readonly key: Span; readonly value: Value }>();
+  #bytes = 0;
+
+  constructor(maxBytes: number, create: (span: Span) => Value) {
+    this.#maxBytes = maxBytes;
+    this.#create = create;
+  }
+
+  get(span: Span): Value {
+    const hash = hashOf(span);
+    const entry = this.#entries.get(hash);
+    if (entry?.key.equals(span)) return entry.value;
+
+    const value = this.#create(span);
+    this.#bytes += span.length;
+    if (this.#bytes > this.#maxBytes) {
+      this.#entries.clear();
+      this.#bytes = span.length;
+    }
+    this.#entries.set(hash, { key: span.copy(), value });
+    return value;
+  }
+}
+
+function hashOf({ memory: { view }, start, end }: Span): number {
+  let hash = end - start;
+  for (let at = start; at + 4 <= end; at += 4) {
+    hash = Math.imul(hash ^ (hash >>> 15) ^ view.getInt32(at, true), 0x9e3779b1);
+  }
+  return hash >> 2;
+}

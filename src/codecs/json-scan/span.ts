@@ -1,0 +1,142 @@
+import { byteAt, isDigit, NULL_WORD } from './tokens.ts';
+
+/** Below this, a loop beats a call into the runtime. */
+const SHORT = 768;
+const MAX_SAFE_DIGITS = 15;
+
+/** A buffer, seen through a view on all of its memory. Records of a batch share their memory, and so one view. */
+export class Memory {
+  bytes: Buffer;
+  view: DataView;
+  /** Where the buffer starts and ends in the view. */
+  start: number;
+  end: number;
+  #whole: ArrayBufferLike;
+
+  constructor(bytes: Buffer = Buffer.alloc(0)) {
+    this.bytes = bytes;
+    this.#whole = bytes.buffer;
+    this.view = new DataView(this.#whole);
+    this.start = bytes.byteOffset;
+    this.end = this.start + bytes.length;
+  }
+
+  load(bytes: Buffer): void {
+    const whole = bytes.buffer;
+    if (whole !== this.#whole) {
+      this.#whole = whole;
+      this.view = new DataView(whole);
+    }
+    this.bytes = bytes;
+    this.start = bytes.byteOffset;
+    this.end = this.start + bytes.length;
+  }
+}
+
+/**
+ * Where a piece of valid JSON lies in memory. An empty span stands for a member that is missing.
+ *
+ * It is compared and copied eight bytes at a time, as doubles. That is exact, since the only doubles that misbehave are
+ * zeros and NaNs, whose bytes never occur in JSON in UTF-8.
+ */
+export class Span {
+  readonly memory: Memory;
+  start: number;
+  end: number;
+
+  constructor(memory: Memory, start = memory.start, end = memory.end) {
+    this.memory = memory;
+    this.start = start;
+    this.end = end;
+  }
+
+  static of(text: string): Span {
+    return new Span(new Memory(Buffer.from(text)));
+  }
+
+  /** For a span that is kept: it does not hold on to a pool of small buffers. */
+  static constant(text: string): Span {
+    return Span.of(text).copy();
+  }
+
+  get length(): number {
+    return this.end - this.start;
+  }
+
+  /** -1 past the end. */
+  byte(index: number): number {
+    return byteAt(this.memory.view, this.start + index, this.end);
+  }
+
+  /** Whether it is missing or null. */
+  isAbsent(): boolean {
+    return this.length === 0 || (this.length === 4 && this.memory.view.getInt32(this.start, true) === NULL_WORD);
+  }
+
+  /** Its JSON text, unless it is missing. */
+  raw(): string | undefined {
+    return this.length === 0 ? undefined : this.text(0, this.length);
+  }
+
+  text(from: number, to: number): string {
+    const offset = this.start - this.memory.start;
+    return this.memory.bytes.toString(undefined, offset + from, offset + to);
+  }
+
+  /** A view on its bytes. */
+  bytes(): Buffer {
+    return this.memory.bytes.subarray(this.start - this.memory.start, this.end - this.memory.start);
+  }
+
+  /** The number in the digits from `index` up to the byte `terminator`, or the end. -1 unless that is all there is. */
+  digits(index = 0, terminator = -1): number {
+    let value = 0;
+    let at = index;
+    let byte = this.byte(at);
+    for (; isDigit(byte); byte = this.byte(++at)) value = value * 10 + (byte & 0x0f);
+    return byte === terminator && at > index && at - index <= MAX_SAFE_DIGITS ? value : -1;
+  }
+
+  /** A span that outlives the record. */
+  copy(): Span {
+    const bytes = Buffer.allocUnsafeSlow(this.length);
+    const copy = new Span(new Memory(bytes));
+    this.writeTo(copy.memory, 0);
+    return copy;
+  }
+
+  equals(other: Span): boolean {
+    return this.length === other.length && this.isAt(other.memory.view, other.start);
+  }
+
+  /** Whether its bytes are also in `view` at `at`. The caller sees to it that they fit. */
+  isAt(view: DataView, at: number): boolean {
+    const { start, length } = this;
+    const own = this.memory.view;
+    if (length < 8) {
+      for (let i = 0; i < length; i++) if (own.getUint8(start + i) !== view.getUint8(at + i)) return false;
+      return true;
+    }
+    const last = length - 8;
+    for (let i = 0; i < last; i += 8)
+      if (own.getFloat64(start + i, true) !== view.getFloat64(at + i, true)) return false;
+    return own.getFloat64(start + last, true) === view.getFloat64(at + last, true);
+  }
+
+  /** Copies its bytes to `at` in the target's view, and returns where they end. */
+  writeTo(target: Memory, at: number): number {
+    const { start, length } = this;
+    const own = this.memory.view;
+    const view = target.view;
+    if (length < 8) {
+      for (let i = 0; i < length; i++) view.setUint8(at + i, own.getUint8(start + i));
+    } else if (length <= SHORT) {
+      const last = length - 8;
+      for (let i = 0; i < last; i += 8) view.setFloat64(at + i, own.getFloat64(start + i, true), true);
+      view.setFloat64(at + last, own.getFloat64(start + last, true), true);
+    } else {
+      target.bytes.set(this.bytes(), at - target.start);
+    }
+    return at + length;
+  }
+}
