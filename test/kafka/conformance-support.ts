@@ -133,6 +133,7 @@ export function member(driver: Driver, groupId: string, places: TopicPartition[]
     },
     onError(error) {
       state.error = error;
+      options.onError?.(error);
     },
   });
   return Object.assign(state, { membership });

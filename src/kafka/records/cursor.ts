@@ -5,7 +5,7 @@ const MAX_VARINT_SCALE = 2 ** 63;
 
 /** Walks the records of a batch. Keys, values and headers cost nothing until they are asked for. */
 export class RecordCursor {
-  offset = -1;
+  offset: number;
   timestamp = -1;
 
   readonly #batch: RecordBatch;
@@ -19,6 +19,7 @@ export class RecordCursor {
   #valueLength = -1;
 
   constructor(batch: RecordBatch) {
+    this.offset = batch.baseOffset - 1;
     this.#batch = batch;
     this.#bytes = batch.records;
     this.#remaining = batch.count;
@@ -40,7 +41,9 @@ export class RecordCursor {
     this.#at++; // The attributes byte is unused.
     const timestampDelta = this.#varint();
     this.timestamp = batch.appendTime ? batch.maxTimestamp : batch.baseTimestamp + timestampDelta;
-    this.offset = batch.baseOffset + this.#varint();
+    const offset = batch.baseOffset + this.#varint();
+    if (offset <= this.offset) throw this.#corrupt();
+    this.offset = offset;
     this.#keyLength = this.#varint();
     this.#keyStart = this.#skip(this.#keyLength);
     this.#valueLength = this.#varint();

@@ -3,6 +3,8 @@ import type { Header, Payload, RecordBatch } from './batch.ts';
 const FIRST_CAPACITY = 4096;
 /** Up to this length, a loop copies ASCII faster than a call into the runtime does. */
 const SHORT_TEXT = 48;
+/** From here on, a zigzagged number is no longer exact. */
+const MAX_DELTA = 2 ** 52;
 const NO_HEADERS: readonly Header[] = [];
 const NO_BYTES = Buffer.alloc(0);
 
@@ -35,7 +37,8 @@ export class BatchWriter {
     for (const [name, content] of headers) fieldsSize += fieldSize(lengthOf(name)) + fieldSize(lengthOf(content));
 
     const atMost = fieldsSize + 21; // The length, attributes, and the two deltas.
-    if (this.#at + atMost > this.#maxBytes) this.#closeBatch();
+    if (this.#at + atMost > this.#maxBytes || Math.abs(timestamp - this.#baseTimestamp) >= MAX_DELTA)
+      this.#closeBatch();
     if (this.#at + atMost > this.#bytes.length) this.#grow(this.#at + atMost);
     if (this.#count === 0) this.#baseTimestamp = this.#maxTimestamp = timestamp;
     else if (timestamp > this.#maxTimestamp) this.#maxTimestamp = timestamp;

@@ -7,7 +7,7 @@ import { explain, Refusal } from './failures.ts';
 import { byTopic, groupBy, topicNames } from './grouping.ts';
 import * as messages from './messages.ts';
 
-const OPERATION_TIMEOUT_MS = 15_000;
+const OPERATION_TIMEOUT_MS = 8000;
 const TOPIC_RESOURCE = 2;
 const TIMESTAMP_OF = { start: -2n, end: -1n };
 const READ_UNCOMMITTED = 0;
@@ -148,7 +148,9 @@ export function wireAdmin(cluster: Cluster): Admin {
       return places.map(({ topic, partition }): CommittedOffset | undefined => {
         const entry = found.get(partitionName({ topic, partition }));
         if (!entry || entry.committedOffset < 0n) return undefined;
-        return { topic, partition, offset: Number(entry.committedOffset), metadata: entry.metadata ?? '' };
+        // Confluent's add-on ends metadata with a NUL, and an application may have run on that driver before.
+        const metadata = (entry.metadata ?? '').replace(/\0$/, '');
+        return { topic, partition, offset: Number(entry.committedOffset), metadata };
       });
     },
 

@@ -5,7 +5,9 @@ import { Reader, Writer } from './library.ts';
 import type { Request } from './messages.ts';
 
 const TICK_MS = 500;
-const DEFAULT_TIMEOUT_MS = 20_000;
+const DEFAULT_TIMEOUT_MS = 10_000;
+/** A large request gets time to travel over a link as slow as this. */
+const SLOWEST_BYTES_PER_MS = 200;
 const MAX_REPLY_BYTES = 2 ** 28;
 
 interface Call {
@@ -37,14 +39,15 @@ export class Connection {
     this.#clientId = Writer.create().appendString(clientId, false).buffer;
     socket.setNoDelay(true);
     socket.on('data', (chunk: Buffer) => this.#receive(chunk));
-    socket.on('error', (cause) => this.#lose(cause.message || `${(cause as NodeJS.ErrnoException).code}`, cause));
+    socket.on('error', (cause) => this.#lose(reasonOf(cause), cause));
     socket.on('close', () => this.#lose('the broker closed the connection'));
     // Silence is counted in ticks, not read off a clock, so that a blocked or frozen process does not blame the broker.
     this.#watchdog = setInterval(() => {
       const call = this.#calls[0];
       if (!call) return;
       this.#silentMs += TICK_MS;
-      if (this.#silentMs > call.timeoutMs) this.#lose(`no answer in ${call.timeoutMs / 1000} s`);
+      if (this.#silentMs <= call.timeoutMs + call.request.body.length / SLOWEST_BYTES_PER_MS) return;
+      this.#lose(`no answer in ${call.timeoutMs / 1000} s`);
     }, TICK_MS);
   }
 
@@ -126,4 +129,9 @@ export class Connection {
     }
     if (this.#retired) this.retire();
   }
+}
+
+/** OpenSSL's `reason` is its message without the source location. Failing on several addresses leaves only a `code`. */
+function reasonOf({ reason, message, code }: Error & { reason?: string; code?: string }): string {
+  return (reason || message || `${code}`).trim();
 }

@@ -10,7 +10,7 @@ import { type ProducedBatch, type ProduceResult, produce } from './record-messag
 /** A broker knows a repeat of a producer's last five batches in a partition, and no older one. */
 const WINDOW = 5;
 const MAX_REQUEST_BYTES = 8 * 2 ** 20;
-const REPLICATION_TIMEOUT_MS = 15_000;
+const REPLICATION_TIMEOUT_MS = 8000;
 
 interface Outbox {
   readonly name: string;

@@ -56,8 +56,7 @@ export class Dialer {
 
   #unreached(address: string, error: ConnectionLost): Error {
     const advice = certificateAdvice(error.cause);
-    if (advice)
-      return new TailraceError('ACCESS_DENIED', `TLS to ${address} failed: ${error.message.trim()}. ${advice}`);
+    if (advice) return new TailraceError('ACCESS_DENIED', `TLS to ${address} failed: ${error.message}. ${advice}`);
     if (this.reportsLosses && !this.#lost.has(address)) {
       this.#lost.add(address);
       this.#logger.warn({ broker: address, reason: error.message }, 'Lost a broker; retrying until it is back');

@@ -33,9 +33,12 @@ async function anyOf<T>(
     const refused = errors.find((error) => error instanceof TailraceError);
     if (refused) throw refused;
     if (errors.some((error) => error instanceof NoToken)) {
-      throw new TailraceError('ACCESS_DENIED', 'The oauthToken callback failed, so there is no token to log in with.');
+      throw new TailraceError(
+        'ACCESS_DENIED',
+        'The oauthToken callback failed or hung, so there is no token to log in with.',
+      );
     }
-    const tried = addresses.map((address, index) => `${address} (${errors[index].message.trim()})`).join(', ');
+    const tried = addresses.map((address, index) => `${address} (${errors[index].message})`).join(', ');
     const message = `No Kafka broker answered at ${tried}. ${fix ?? adviceFor(errors[0], settings)}`;
     throw new TailraceError('BROKER_UNREACHABLE', message, { cause: errors[0] });
   }

@@ -13,7 +13,6 @@ const PREFETCH_BYTES = 16 * 2 ** 20;
 const MAX_SHARE = 2 ** 20;
 const MIN_SHARE = 16 * 2 ** 10;
 const MAX_RESPONSE_BYTES = 8 * 2 ** 20;
-const FETCH_TIMEOUT_MS = 10_000;
 /** A poll cannot be amended, so it is short while other feeds of its broker may come to need it. */
 const POLL_MS = { settled: 250, unsettled: 50 };
 
@@ -114,7 +113,7 @@ export class WireReader implements Reader {
 
     let changed = false;
     try {
-      const results = await track.lane.send(address, fetch(positions, waitMs, MAX_RESPONSE_BYTES), FETCH_TIMEOUT_MS);
+      const results = await track.lane.send(address, fetch(positions, waitMs, MAX_RESPONSE_BYTES));
       const byPlace = new Map(results.map((result) => [`${result.topicId} ${result.partition}`, result]));
       for (const feed of feeds) {
         if (await this.#accept(feed, byPlace.get(`${feed.topicId} ${feed.place.partition}`))) changed = true;

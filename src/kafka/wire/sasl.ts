@@ -9,6 +9,9 @@ import { saslAuthenticate, saslHandshake } from './messages.ts';
 
 /** The share of its life after which a token or a session is replaced. */
 const RENEW_AFTER = 0.8;
+const TOKEN_TIMEOUT_MS = 10_000;
+
+export class NoToken extends ConnectionLost {}
 
 type Exchange = (message: Buffer) => Promise<{ authBytes: Buffer }>;
 type Mechanism = (exchange: Exchange) => Promise<unknown>;
@@ -69,13 +72,16 @@ function oauthBearer(fetchToken: () => Promise<OAuthToken>): Mechanism {
   const renew = async (): Promise<string> => {
     renewAt = Number.POSITIVE_INFINITY;
     try {
-      const { token, expiresAt } = await fetchToken();
+      const { token, expiresAt } = await new Promise<OAuthToken>((resolve, reject) => {
+        setTimeout(reject, TOKEN_TIMEOUT_MS).unref();
+        Promise.resolve(fetchToken()).then(resolve, reject);
+      });
       renewAt = Date.now() + (expiresAt - Date.now()) * RENEW_AFTER;
       return token;
     } catch {
       // An identity provider that is down is waited for, like a broker.
       renewAt = Date.now() + 1000;
-      throw new NoToken('the oauthToken callback failed');
+      throw new NoToken('the oauthToken callback failed or hung');
     }
   };
   return async (exchange) => {
@@ -84,5 +90,3 @@ function oauthBearer(fetchToken: () => Promise<OAuthToken>): Mechanism {
     if (authBytes.length > 0) throw new Error('The token was refused.');
   };
 }
-
-export class NoToken extends ConnectionLost {}
