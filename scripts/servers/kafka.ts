@@ -36,6 +36,9 @@ export interface KafkaCluster {
   stop(): Promise<void>;
 }
 
+/** For a broker under load. It frees the disk of deleted topics at once. */
+export const FULL_SPEED: KafkaOptions = { heap: '1g', jvmOptions: [], config: { 'log.segment.delete.delay.ms': 0 } };
+
 /** Starts a KRaft cluster on free loopback ports. Every node is a controller too, so three survive losing any one. */
 export async function startKafka(options: KafkaOptions = {}): Promise<KafkaCluster> {
   const { brokers: size = 1, heap = '512m', jvmOptions = QUICK_JVM, formatArgs = [] } = options;

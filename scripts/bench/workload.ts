@@ -1,0 +1,41 @@
+import type { RecordTemplate, Shift } from './bank.ts';
+import type { BenchBroker, PartitionCounts } from './broker.ts';
+
+export type Emit = (record: RecordTemplate, shift: Shift) => void;
+
+/** What a check of an output topic found. Output that more time cannot mend is thrown as an error instead. */
+export interface Verdict {
+  /** In words, if anything is still to come. */
+  readonly missing?: string;
+  /** By partition, the offset of the last record. */
+  readonly lastOffsets: readonly number[];
+}
+
+/** The input of a bundled topology, and its right output. It is made of units: transactions, or single records. */
+export interface Workload {
+  readonly topology: string;
+  readonly description: string;
+  /** Goes in front of the input topics' names, and differs between workloads that differ. */
+  readonly prefix: string;
+  /** Without the prefix. */
+  readonly topics: PartitionCounts;
+  readonly units: number;
+  readonly records: number;
+  /** The topology's settings, but for `output`. */
+  readonly settings: Readonly<Record<string, string>>;
+  /** Whether tailrace writes one partition, in order. The peer never does. */
+  readonly ordered: boolean;
+  generate(unit: number, emit: Emit): void;
+  /** Reads the output through kcat. */
+  check(broker: BenchBroker, output: string, ordered: boolean): Promise<Verdict>;
+}
+
+export const PARTITIONS = 4;
+
+export function inputTopics({ prefix, topics }: Workload): PartitionCounts {
+  return Object.fromEntries(Object.entries(topics).map(([name, partitions]) => [prefix + name, partitions]));
+}
+
+export function inWords(count: number): string {
+  return count.toLocaleString('en-US');
+}
