@@ -32,11 +32,23 @@ const ALIASES = new Map([
   ['compression.codec', 'compression.type'],
   ['metadata.broker.list', 'bootstrap.servers'],
   ['request.required.acks', 'acks'],
+  ['queue.buffering.max.ms', 'linger.ms'],
 ]);
 
+/** The properties under one name each, and without `bootstrap.servers`, which only has to agree with `brokers`. */
+export function canonicalProperties({ brokers, clientConfig = {} }: ConnectOptions): Map<string, string> {
+  const given = new Map(Object.entries(clientConfig).map(([name, value]) => [ALIASES.get(name) ?? name, value]));
+  const servers = given.get('bootstrap.servers')?.split(',');
+  if (servers && !servers.some((server) => brokers.includes(server.trim()))) {
+    throw invalidProperty('bootstrap.servers', 'names other brokers than --brokers does. Remove it');
+  }
+  given.delete('bootstrap.servers');
+  return given;
+}
+
 /** Reads librdkafka's properties for the wire driver. Errors name a property, and never quote its value. */
-export function readClientConfig({ brokers, clientConfig = {}, oauthToken }: ConnectOptions): ClientSettings {
-  const properties = new Properties(clientConfig);
+export function readClientConfig(options: ConnectOptions): ClientSettings {
+  const properties = new Properties(canonicalProperties(options));
   const protocol = properties.choice('security.protocol', ['plaintext', 'ssl', 'sasl_plaintext', 'sasl_ssl']);
   const settings: ClientSettings = {
     clientId: properties.text('client.id') ?? 'tailrace',
@@ -44,17 +56,13 @@ export function readClientConfig({ brokers, clientConfig = {}, oauthToken }: Con
     transactionTimeoutMs: properties.milliseconds('transaction.timeout.ms', 60_000),
     connectTimeoutMs: properties.milliseconds('socket.connection.setup.timeout.ms', 5000),
     tls: protocol.endsWith('ssl') ? readTls(properties) : undefined,
-    sasl: protocol.startsWith('sasl') ? readSasl(properties, oauthToken) : undefined,
+    sasl: protocol.startsWith('sasl') ? readSasl(properties, options.oauthToken) : undefined,
   };
 
   // Files shared with other tools often hold these. They are accepted where they agree with what tailrace does.
   properties.choice('acks', ['all', '-1']);
   properties.choice('enable.idempotence', ['true']);
   properties.choice('isolation.level', ['read_committed']);
-  const servers = properties.text('bootstrap.servers')?.split(',');
-  if (servers && !servers.some((server) => brokers.includes(server.trim()))) {
-    throw invalid('bootstrap.servers', 'names other brokers than --brokers does. Remove it');
-  }
   properties.refuseUnread();
   return settings;
 }
@@ -62,8 +70,8 @@ export function readClientConfig({ brokers, clientConfig = {}, oauthToken }: Con
 function readTls(properties: Properties): TlsSettings {
   const cert = properties.pem('ssl.certificate');
   const key = properties.pem('ssl.key');
-  if (cert && !key) throw invalid('ssl.key.location', 'is needed with a client certificate');
-  if (key && !cert) throw invalid('ssl.certificate.location', 'is needed with a client key');
+  if (cert && !key) throw invalidProperty('ssl.key.location', 'is needed with a client certificate');
+  if (key && !cert) throw invalidProperty('ssl.certificate.location', 'is needed with a client key');
   return {
     context: { ca: properties.pem('ssl.ca'), cert, key, passphrase: properties.text('ssl.key.password') },
     verifyCertificate: properties.choice('enable.ssl.certificate.verification', ['true', 'false']) === 'true',
@@ -82,7 +90,7 @@ function readSasl(properties: Properties, token: ConnectOptions['oauthToken']): 
       password: properties.required('sasl.password'),
     };
   }
-  if (!token) throw invalid('sasl.mechanism', 'is OAUTHBEARER, which needs an oauthToken callback');
+  if (!token) throw invalidProperty('sasl.mechanism', 'is OAUTHBEARER, which needs an oauthToken callback');
   return { mechanism, token };
 }
 
@@ -90,8 +98,8 @@ class Properties {
   readonly #values: Map<string, string>;
   readonly #unread: Set<string>;
 
-  constructor(config: Readonly<Record<string, string>>) {
-    this.#values = new Map(Object.entries(config).map(([name, value]) => [ALIASES.get(name) ?? name, value]));
+  constructor(values: Map<string, string>) {
+    this.#values = values;
     this.#unread = new Set(this.#values.keys());
   }
 
@@ -102,47 +110,48 @@ class Properties {
 
   required(name: string): string {
     const value = this.text(name);
-    if (!value) throw invalid(name, 'is needed with this security.protocol');
+    if (!value) throw invalidProperty(name, 'is needed with this security.protocol');
     return value;
   }
 
   choice<T extends string>(name: string, allowed: readonly T[], fallback: T = allowed[0]): T {
     const value = (this.text(name) ?? fallback).toLowerCase();
     const chosen = allowed.find((option) => option.toLowerCase() === value);
-    if (!chosen) throw invalid(name, `must be ${allowed.join(' or ')}`);
+    if (!chosen) throw invalidProperty(name, `must be ${allowed.join(' or ')}`);
     return chosen;
   }
 
   milliseconds(name: string, fallback: number): number {
     const value = Number(this.text(name) ?? fallback);
     if (Number.isInteger(value) && value >= 1000 && value < 2 ** 31) return value;
-    throw invalid(name, 'must be a whole number of milliseconds, from 1000 up');
+    throw invalidProperty(name, 'must be a whole number of milliseconds, from 1000 up');
   }
 
   /** The text of `<prefix>.pem`, or of the file at `<prefix>.location`. */
   pem(prefix: string): string | undefined {
     const path = this.text(`${prefix}.location`);
     let text = this.text(`${prefix}.pem`)?.replaceAll('\\n', '\n');
-    if (path !== undefined && text !== undefined) throw invalid(`${prefix}.pem`, `cannot go with ${prefix}.location`);
+    if (path !== undefined && text !== undefined)
+      throw invalidProperty(`${prefix}.pem`, `cannot go with ${prefix}.location`);
     const name = path === undefined ? `${prefix}.pem` : `${prefix}.location`;
     try {
       if (path !== undefined) text = readFileSync(path, 'utf8');
     } catch (error) {
       // No cause: it would quote the path, which may be a key pasted under the wrong property.
-      throw invalid(name, `names a file that cannot be read (${(error as NodeJS.ErrnoException).code})`);
+      throw invalidProperty(name, `names a file that cannot be read (${(error as NodeJS.ErrnoException).code})`);
     }
-    if (text !== undefined && !text.includes('-----BEGIN ')) throw invalid(name, 'must be in PEM format');
+    if (text !== undefined && !text.includes('-----BEGIN ')) throw invalidProperty(name, 'must be in PEM format');
     return text;
   }
 
   refuseUnread(): void {
     for (const name of this.#unread) {
       const hint = /^(ssl|sasl)\./.test(name) ? ' with this security.protocol and sasl.mechanism' : '';
-      throw invalid(name, `is not supported by the wire driver${hint}. Remove it, or use --driver confluent`);
+      throw invalidProperty(name, `is not supported by the wire driver${hint}. Remove it, or use --driver confluent`);
     }
   }
 }
 
-function invalid(name: string, problem: string): TailraceError {
+export function invalidProperty(name: string, problem: string): TailraceError {
   return new TailraceError('INVALID_CLIENT_CONFIG', `The client property ${name} ${problem}.`);
 }

@@ -141,6 +141,12 @@ test('the batches before a damaged one are delivered, and the next fetch fails',
   await expect(read(bad, 2)).rejects.toThrow('The batch at offset 2 of orders-0 fails its checksum.');
 });
 
+test('an absurd length does not pass for a batch that was cut short', async () => {
+  const batch = slowBatch({ baseOffset: 0, records: rows(0, 1) });
+  batch[8] = 0x7f;
+  await expect(read(batch)).rejects.toThrow(/malformed header/);
+});
+
 test('a batch that claims to expand beyond the limit is refused', async () => {
   const claim = Buffer.from([0x81, 0x80, 0x80, MAX_BATCH_BYTES / 2 ** 21, 0]);
   const batch = slowBatch({ baseOffset: 0, records: rows(0, 1), attributes: 2, compress: () => claim });

@@ -6,11 +6,9 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 
 import { type KafkaCluster, startKafka } from '../../scripts/servers/kafka.ts';
 import { scratchDirectory } from '../../scripts/support/paths.ts';
 import { run } from '../../scripts/support/process.ts';
-import type { Connect, ConnectOptions } from '../../src/kafka/port.ts';
-import { connectWire } from '../../src/kafka/wire/index.ts';
+import { connect, DRIVER_NAMES } from '../../src/kafka/drivers.ts';
+import type { ConnectOptions } from '../../src/kafka/port.ts';
 import { code, fixture, follow, member, unique, write } from '../kafka/conformance-support.ts';
-
-const DRIVERS: [string, Connect][] = [['wire', connectWire]];
 
 const SECRET = 'correct-horse-7';
 const WRONG = `wrong-${SECRET}`;
@@ -102,13 +100,15 @@ const bare = (mechanism: string) => {
   return { ...config, 'security.protocol': 'sasl_plaintext' };
 };
 
-describe.for(DRIVERS)('the %s driver', ([, connectDriver]) => {
+describe.for(DRIVER_NAMES)('the %s driver', (driverName) => {
   /** Also checks, when the test ends, that the log holds no secret. */
   function client(listener: string, clientConfig: Config, oauthToken?: ConnectOptions['oauthToken']) {
     const log = vi.fn();
     const logger = { debug: log, info: log, warn: log, error: log };
     onTestFinished(() => expectNoSecret(log.mock.calls));
-    return { connect: () => connectDriver({ brokers: kafka.listener(listener), clientConfig, oauthToken, logger }) };
+    return {
+      connect: () => connect(driverName, { brokers: kafka.listener(listener), clientConfig, oauthToken, logger }),
+    };
   }
 
   function expectNoSecret(value: unknown) {

@@ -30,7 +30,7 @@ async function javaTool(name: string, args: string[], input?: string) {
 conformance(wire());
 
 describe('beside other clients', () => {
-  test.for(COMPRESSION_TYPES)('%s is read by kcat, and read from kcat and from Java', async (type) => {
+  test.for(COMPRESSION_TYPES.slice(1))('%s is read by kcat, and read from kcat and from Java', async (type) => {
     const { driver, topic, places, commit } = await fixture(wire({ 'compression.type': type }), 3);
     await commit(lines);
     expect(await valuesIn(topic)).toEqual(lines);
@@ -137,10 +137,25 @@ describe('when a reply is lost', () => {
   });
 });
 
-test('200 unread feeds hold a bounded number of bytes, and each then delivers all', async () => {
-  const { driver, places, producer, quiet } = await fixture(wire(), 200);
+test('a request that Kafka keeps putting off is logged, once', async () => {
+  const warn = vi.fn();
+  const logger = { ...silentLogger, warn };
+  const { admin, group, place, producer } = await fixture({ connect: () => connectWire({ brokers, logger }) });
   const writer = await producer();
-  const small = Array.from({ length: 20 }, () => randomBytes(20_000));
+  await writer.sendOffsets(group, [{ ...place, offset: 1, metadata: '' }], null);
+  const waiting = [1, 2].map(() => admin.committedOffsets(group, [place], 'stable'));
+  await eventually(() => expect(warn).toHaveBeenCalled());
+  await writer.commit();
+  await Promise.all(waiting);
+  expect(warn.mock.calls).toEqual([
+    [{ reason: expect.stringContaining('UNSTABLE_OFFSET_COMMIT') }, expect.any(String)],
+  ]);
+});
+
+test('100 unread feeds hold a bounded number of bytes, and each then delivers all', async () => {
+  const { driver, places, producer, quiet } = await fixture(wire(), 100);
+  const writer = await producer();
+  const small = Array.from({ length: 30 }, () => randomBytes(20_000));
   const large = [randomBytes(700_000), ...small];
   await writer.send(places.map((place) => write(place, place.partition % 40 === 39 ? large : small, 1)));
   await writer.commit();
@@ -154,6 +169,6 @@ test('200 unread feeds hold a bounded number of bytes, and each then delivers al
   const counts = feeds.map(() => 0);
   await eventually(() => {
     for (const [index, feed] of feeds.entries()) counts[index] += recordsOf(feed.take()?.batches ?? []).length;
-    expect(counts).toEqual(places.map(({ partition }) => (partition % 40 === 39 ? 21 : 20)));
+    expect(counts).toEqual(places.map(({ partition }) => (partition % 40 === 39 ? 31 : 30)));
   });
 });

@@ -49,7 +49,8 @@ export async function decodeLog({ bytes, aborted }: FetchedLog, position: number
   for (let at = 0; at + AT.magic < bytes.length; ) {
     const size = LENGTH_PREFIX + bytes.readInt32BE(at + AT.length);
     largestBatch = Math.max(largestBatch, size);
-    if (at + size > bytes.length) break;
+    // An absurd length is damage, and must not pass for a batch that the next fetch will complete.
+    if (at + size > bytes.length && size <= MAX_BATCH_BYTES) break;
     const batch = bytes.subarray(at, at + Math.max(size, AT.magic + 1));
     const fault = faultOf(batch, at === 0 ? 0 : nextOffset, source);
     if (fault && nextOffset === position) throw fault;
@@ -81,7 +82,8 @@ function faultOf(batch: Buffer, lowestOffset: number, source: string): TailraceE
     const problem = `is in message format ${magic}, from before Kafka 0.11`;
     return corrupt(batch, source, `${problem}. Copy the topic with a current producer`);
   }
-  if (magic !== MAGIC || batch.length < AT.records) return corrupt(batch, source, 'has a malformed header');
+  const isWhole = batch.length >= AT.records && batch.length === LENGTH_PREFIX + batch.readInt32BE(AT.length);
+  if (magic !== MAGIC || !isWhole) return corrupt(batch, source, 'has a malformed header');
   if (batch.readUInt32BE(AT.crc) !== checksumOf(batch)) return corrupt(batch, source, 'fails its checksum');
   const baseOffset = int64(batch, AT.baseOffset);
   const count = batch.readInt32BE(AT.count);

@@ -10,7 +10,7 @@ export interface ProducerIdentity {
   readonly producerEpoch: number;
 }
 
-/** Gives a transactional batch as it goes to the broker. */
+/** Gives a batch as it goes to the broker: part of a transaction, unless the producer's id is -1. */
 export type BatchEncoder = (batch: RecordBatch, producer: ProducerIdentity, sequence: number) => Buffer;
 
 export async function loadEncoder(type: CompressionType): Promise<BatchEncoder> {
@@ -26,7 +26,10 @@ export async function loadEncoder(type: CompressionType): Promise<BatchEncoder> 
     bytes.writeInt32BE(bytes.length - LENGTH_PREFIX, AT.length);
     bytes.writeInt32BE(-1, AT.leaderEpoch);
     bytes[AT.magic] = MAGIC;
-    bytes.writeInt16BE(TRANSACTIONAL | (shrank ? COMPRESSION_TYPES.indexOf(type) : 0), AT.attributes);
+    bytes.writeInt16BE(
+      (producer.producerId < 0n ? 0 : TRANSACTIONAL) | (shrank ? COMPRESSION_TYPES.indexOf(type) : 0),
+      AT.attributes,
+    );
     bytes.writeInt32BE(batch.count - 1, AT.lastOffsetDelta);
     bytes.writeBigInt64BE(BigInt(batch.baseTimestamp), AT.baseTimestamp);
     bytes.writeBigInt64BE(BigInt(batch.maxTimestamp), AT.maxTimestamp);

@@ -1,14 +1,18 @@
 import { TailraceError } from '../../errors.ts';
+import type { Logger } from '../../logger.ts';
 import { partitionName } from '../partition-name.ts';
 import type { TopicPartition } from '../port.ts';
 import type { Dialer } from './dialer.ts';
-import { ConnectionLost, errorId, explain, isMisrouted, isTransient, Refusal } from './failures.ts';
+import { ConnectionLost, describeStall, errorId, explain, isMisrouted, isTransient, Refusal } from './failures.ts';
 import { backoffMs, Lane } from './lane.ts';
 import { findCoordinator, metadata, type Request } from './messages.ts';
 
 const LOOKUP_TIMEOUT_MS = 5000;
 /** A topic that has just been created is unknown to some brokers for a moment. These take about a second. */
 const MISSING_TOPIC_RETRIES = 19;
+/** About five seconds' worth. */
+const STALLED_AFTER_RETRIES = 28;
+const STALL_REPORT_MS = 60_000;
 
 export type CoordinatorKind = 'group' | 'transaction';
 type Metadata = ReturnType<ReturnType<typeof metadata>['read']>;
@@ -30,6 +34,8 @@ export interface Route {
 export class Cluster {
   readonly #dialer: Dialer;
   readonly #seeds: readonly string[];
+  readonly #logger: Logger;
+  readonly #stallsReportedAt = new Map<string, number>();
   readonly #lanes = new Set<Lane>();
   readonly #lookups: Lane;
   readonly #layouts = new Map<string, Promise<TopicLayout | undefined>>();
@@ -38,7 +44,8 @@ export class Cluster {
   #contact: string;
   #closed = false;
 
-  constructor(dialer: Dialer, seeds: readonly string[]) {
+  constructor(dialer: Dialer, seeds: readonly string[], logger: Logger) {
+    this.#logger = logger;
     this.#dialer = dialer;
     this.#seeds = seeds;
     this.#contact = seeds[0];
@@ -70,10 +77,19 @@ export class Cluster {
         return await attempt();
       } catch (error) {
         if (!mayRetry(error)) throw error;
-        if (isMisrouted(error)) this.forget();
+        this.noteSetback(error, failures);
       }
       await lane.pause(backoffMs(failures));
     }
+  }
+
+  /** Takes note of a failure that will be retried. One that keeps coming back is logged, so that no stall is silent. */
+  noteSetback(error: unknown, failures: number): void {
+    if (isMisrouted(error)) this.forget();
+    if (failures < STALLED_AFTER_RETRIES || !(error instanceof Refusal)) return;
+    if (Date.now() - (this.#stallsReportedAt.get(error.id) ?? 0) < STALL_REPORT_MS) return;
+    this.#stallsReportedAt.set(error.id, Date.now());
+    this.#logger.warn({ reason: describeStall(error) }, 'Kafka keeps putting a request off; still retrying');
   }
 
   /** Asks the same broker for as long as it answers, so that what it tells never goes back in time. */

@@ -2,7 +2,7 @@ import { partitionName } from '../partition-name.ts';
 import type { PartitionWrite } from '../port.ts';
 import type { BatchEncoder, ProducerIdentity } from '../records/encode.ts';
 import type { Cluster } from './cluster.ts';
-import { explain, isMisrouted, isTransient, Refusal } from './failures.ts';
+import { explain, isTransient, Refusal } from './failures.ts';
 import { groupBy } from './grouping.ts';
 import { backoffMs, type Lane } from './lane.ts';
 import { type ProducedBatch, type ProduceResult, produce } from './record-messages.ts';
@@ -66,7 +66,7 @@ export class Delivery {
           ),
         ),
       );
-      if (setbacks.flat().some(isMisrouted)) this.#cluster.forget();
+      for (const setback of setbacks.flat()) this.#cluster.noteSetback(setback, failures);
       if (setbacks.flat().length > 0) await this.#lane.pause(backoffMs(failures++));
     }
     return outboxes.map(({ endOffset }) => endOffset);

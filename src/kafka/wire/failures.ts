@@ -51,6 +51,12 @@ export function explain<Failure>(error: Failure, action: string): Failure | Tail
   return new TailraceError(code, `Kafka refused to ${action}. ${error.message} ${fix}`.trim(), { cause: error });
 }
 
+export function describeStall({ id, message }: Refusal): string {
+  if (id !== 'COORDINATOR_NOT_AVAILABLE') return message;
+  const settings = 'offsets.topic.replication.factor and transaction.state.log.replication.factor';
+  return `${message} A cluster with fewer brokers than its ${settings} never has one.`;
+}
+
 export function closedError(): TailraceError {
   return new TailraceError('BROKER_UNREACHABLE', 'The connection to Kafka has been closed.');
 }

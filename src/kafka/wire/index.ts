@@ -15,7 +15,7 @@ export const connectWire: Connect = async (options: ConnectOptions): Promise<Dri
   options.brokers.forEach(parseAddress);
   const settings = readClientConfig(options);
   const dialer = new Dialer(settings, options.logger);
-  const cluster = new Cluster(dialer, options.brokers);
+  const cluster = new Cluster(dialer, options.brokers, options.logger);
   try {
     await firstContact(cluster, options.brokers, settings);
   } catch (error) {

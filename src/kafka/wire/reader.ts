@@ -2,7 +2,7 @@ import { TailraceError } from '../../errors.ts';
 import type { Feed, PartitionOffset, Reader } from '../port.ts';
 import { decodeLog } from '../records/decode.ts';
 import type { Cluster, Route } from './cluster.ts';
-import { explain, isRefusal, isTransient, Refusal } from './failures.ts';
+import { explain, isRefusal, isTransient } from './failures.ts';
 import { WireFeed } from './feed.ts';
 import { groupBy } from './grouping.ts';
 import { backoffMs, type Lane } from './lane.ts';
@@ -15,6 +15,9 @@ const MIN_SHARE = 16 * 2 ** 10;
 const MAX_RESPONSE_BYTES = 8 * 2 ** 20;
 /** A poll cannot be amended, so it is short while other feeds of its broker may come to need it. */
 const POLL_MS = { settled: 250, unsettled: 50 };
+
+/** Keeps a fetch that never waits from spinning when it brings nothing. */
+const FRUITLESS_PAUSE_MS = 2;
 
 interface Track {
   readonly lane: Lane;
@@ -118,6 +121,7 @@ export class WireReader implements Reader {
       for (const feed of feeds) {
         if (await this.#accept(feed, byPlace.get(`${feed.topicId} ${feed.place.partition}`))) changed = true;
       }
+      if (!changed && waitMs === 0) await track.lane.pause(FRUITLESS_PAUSE_MS);
     } catch (error) {
       for (const feed of feeds) this.#stumble(feed, error);
     }
@@ -130,7 +134,8 @@ export class WireReader implements Reader {
 
   async #accept(feed: WireFeed, result: FetchResult | undefined): Promise<boolean> {
     try {
-      if (!result || result.refusal) throw result?.refusal ?? new Refusal('UNKNOWN_TOPIC_ID');
+      if (!result) return false; // A broker that throttles a client leaves partitions out.
+      if (result.refusal) throw result.refusal;
       const { batches, nextOffset, largestBatch } = await decodeLog(result, feed.position, feed.name);
       feed.failures = 0;
       feed.largestBatch = largestBatch || feed.largestBatch;
@@ -148,8 +153,7 @@ export class WireReader implements Reader {
     if (feed.ended || this.#refills.lane.closed) return;
     if (isTransient(error)) {
       feed.route = undefined;
-      feed.failures++;
-      this.#cluster.forget();
+      this.#cluster.noteSetback(error, feed.failures++);
       return;
     }
     feed.fail(
