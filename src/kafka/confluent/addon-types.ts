@@ -11,6 +11,12 @@ export interface NativeError {
   readonly isRetriable?: boolean;
 }
 
+export interface LogEvent {
+  readonly severity: number;
+  readonly fac: string;
+  readonly message: string;
+}
+
 export type Callback<T = void> = (error: NativeError | null | undefined, result: T) => void;
 
 export interface Addon {
@@ -23,6 +29,7 @@ export interface Addon {
 }
 
 export interface NativeClient extends EventEmitter {
+  isConnected(): boolean;
   connect(options: object, done: Callback<unknown>): void;
   getMetadata(options: { allTopics: boolean; timeout: number }, done: Callback<unknown>): void;
 }
@@ -37,7 +44,6 @@ export interface NativeProducer extends NativeClient {
     opaque: undefined,
     headers: Record<string, Uint8Array | string>[],
   ): void;
-  poll(): void;
   setPollInterval(intervalMs: number): void;
   flush(timeoutMs: number, done: Callback): void;
   initTransactions(timeoutMs: number, done: Callback): void;

@@ -3,6 +3,7 @@ import type { Logger } from '../../logger.ts';
 import type { ConnectOptions, OAuthToken } from '../port.ts';
 import type {
   Addon,
+  LogEvent,
   NativeAdmin,
   NativeClient,
   NativeConsumer,
@@ -55,7 +56,7 @@ export class Clients {
 
   async producer(properties: Properties): Promise<Handle<NativeProducer>> {
     const native = this.#create(() => new this.#addon.Producer({ ...this.#properties, ...properties }));
-    return this.#connect(this.#handle(native, (done) => native.disconnect(0, done)));
+    return this.#connect(this.#handle(native, (done) => (native.isConnected() ? native.disconnect(0, done) : done())));
   }
 
   async consumer(properties: Properties): Promise<Handle<NativeConsumer>> {
@@ -76,8 +77,15 @@ export class Clients {
   readonly failureOf = (error: unknown): Failure => {
     if (error instanceof Failure) return error;
     const { code, message, isRetriable } = error as NativeError;
-    return new Failure(this.#errorIds.get(code) ?? 'UNKNOWN', this.#redact(message), isRetriable);
+    return new Failure(this.#errorIds.get(code) ?? 'UNKNOWN', this.redact(message), isRetriable);
   };
+
+  /** Also drops the thread's name that begins a log line. */
+  redact(text: string): string {
+    const secrets = [...this.#secrets, this.#token].filter(Boolean);
+    const bare = String(text).replace(/^\[thrd:.*?\]: /, '');
+    return secrets.reduce((rest, secret) => rest.replaceAll(secret, '[redacted]'), bare);
+  }
 
   close(): void {
     this.#closed = true;
@@ -118,15 +126,15 @@ export class Clients {
     return handle;
   }
 
-  #listeners(): Record<string, (event: { severity: number; fac: string; message: string }) => void> {
+  #listeners(): Record<string, (event: LogEvent) => void> {
     return {
       'event.log': ({ severity, fac, message }) => {
         // CONFWARN says that a consumer was given a producer's property, or the reverse.
         const warns = severity <= SYSLOG_WARNING && fac !== 'CONFWARN' && performance.now() > this.#quietUntil;
         if (warns) this.#quietUntil = performance.now() + REPEAT_WARNING_MS;
-        this.logger[warns ? 'warn' : 'debug']({ facility: fac }, this.#redact(message));
+        this.logger[warns ? 'warn' : 'debug']({ facility: fac }, this.redact(message));
       },
-      error: ({ message }) => this.logger.warn({}, this.#redact(message)),
+      error: ({ message }) => this.logger.warn({}, this.redact(message)),
     };
   }
 
@@ -145,12 +153,7 @@ export class Clients {
 
   /** Without a cause or a quoted value: either may be a secret that was put under the wrong name. */
   #refused(error: unknown): TailraceError {
-    const problem = this.#redact((error as NativeError).message).replace(/(value) ".*" (for)/is, '$1 $2');
+    const problem = this.redact((error as NativeError).message).replace(/(value) ".*" (for)/is, '$1 $2');
     return new TailraceError('INVALID_CLIENT_CONFIG', `librdkafka refuses the client properties: ${problem}`);
-  }
-
-  #redact(text: string): string {
-    const secrets = [...this.#secrets, this.#token].filter(Boolean);
-    return secrets.reduce((rest, secret) => rest.replaceAll(secret, '[redacted]'), String(text));
   }
 }

@@ -1,15 +1,20 @@
 import { TailraceError } from '../../errors.ts';
+import type { LogEvent } from './addon-types.ts';
 import type { Clients } from './clients.ts';
 import { Failure } from './failures.ts';
 
 const ATTEMPTS = 10;
 const ATTEMPT_MS = 500;
+const DENIED =
+  /SASL (authentication error|\S+ mechanism handshake failed): (?!Local:)|certificate verify failed|alert .*(certificate|unknown ca)/i;
 
-/** Resolves once a broker has answered. librdkafka tells why none does only through its error events. */
+/** Resolves once a broker has answered. Why none does, the add-on tells only through librdkafka's log. */
 export async function firstContact(clients: Clients, brokers: readonly string[]): Promise<void> {
   const probe = await clients.producer({});
-  const failures: Failure[] = [];
-  probe.native.on('event.error', (error) => failures.push(clients.failureOf(error)));
+  const complaints: string[] = [];
+  probe.native.on('event.log', ({ fac, message }: LogEvent) => {
+    if (fac === 'FAIL') complaints.push(clients.redact(message));
+  });
   try {
     for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
       try {
@@ -18,27 +23,19 @@ export async function firstContact(clients: Clients, brokers: readonly string[])
       } catch (error) {
         if (!(error instanceof Failure)) throw error;
       }
-      probe.native.poll();
       await probe.pause(20);
-      if (clients.lacksToken) {
-        throw new TailraceError(
-          'ACCESS_DENIED',
-          'The oauthToken callback failed, so there is no token to log in with.',
-        );
-      }
-      const denial = failures.find(({ id }) => id === '_AUTHENTICATION' || id === '_SSL');
+      const denial = clients.lacksToken
+        ? 'the oauthToken callback failed'
+        : complaints.find((text) => DENIED.test(text));
       if (denial) {
         const fix = 'Check the credentials and certificates in --client-config.';
-        throw new TailraceError('ACCESS_DENIED', `Could not log in to Kafka: ${denial.message}. ${fix}`, {
-          cause: denial,
-        });
+        throw new TailraceError('ACCESS_DENIED', `Could not log in to Kafka: ${denial}. ${fix}`);
       }
     }
-    const cause = failures.find(({ id }) => id !== '_ALL_BROKERS_DOWN');
     const fix = "Check --brokers, that the broker is running, and its listener's security.protocol.";
-    const message = `No Kafka broker answered at ${brokers.join(', ')} (${cause?.message ?? 'timed out'}). ${fix}`;
-    throw new TailraceError('BROKER_UNREACHABLE', message, { cause });
+    const message = `No Kafka broker answered at ${brokers.join(', ')} (${complaints[0] ?? 'timed out'}). ${fix}`;
+    throw new TailraceError('BROKER_UNREACHABLE', message);
   } finally {
-    await probe.close();
+    void probe.close();
   }
 }

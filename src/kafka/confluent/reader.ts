@@ -12,14 +12,15 @@ export function createReader(clients: Clients, admin: ConfluentAdmin, onChange: 
   const feeds = new Map<ConfluentFeed, boolean>();
   let closed = false;
 
-  /** librdkafka waits in silence for a missing topic. One broker may not have heard of a new one, so it takes two looks. */
+  /** librdkafka waits in silence for a missing or forbidden topic. A new one may be late, so it takes two looks. */
   async function watchTopics(): Promise<void> {
     while (!closed && !clients.closed) {
       await delay(WATCH_MS, undefined, { ref: false });
       for (const feed of feeds.keys()) if (feed.ended) feeds.delete(feed);
       const open = [...feeds];
-      // A refusal is for the feeds to report, since they get it too.
-      const topics = await admin.describeTopics(open.map(([feed]) => feed.place.topic)).catch(() => undefined);
+      const topics = await admin.describeTopics(open.map(([feed]) => feed.place.topic)).catch((error) => {
+        for (const [feed] of open) feed.fail(error);
+      });
       for (const [index, [feed, wasMissing]] of open.entries()) {
         const isMissing = topics !== undefined && feed.place.partition >= (topics[index]?.partitions ?? 0);
         if (isMissing && wasMissing) feed.fail(missingError(feed.place));
