@@ -1,11 +1,11 @@
 import { readFileSync } from 'node:fs';
-import type { SecureContextOptions } from 'node:tls';
 import { TailraceError } from '../errors.ts';
 import type { ConnectOptions, OAuthToken } from './port.ts';
 import { COMPRESSION_TYPES, type CompressionType } from './records/compression.ts';
 
 export interface TlsSettings {
-  readonly context: SecureContextOptions;
+  /** In PEM format, but for the key's passphrase. */
+  readonly context: Readonly<Partial<Record<'ca' | 'cert' | 'key' | 'passphrase', string>>>;
   readonly verifyCertificate: boolean;
   readonly verifyHostname: boolean;
 }

@@ -1,3 +1,4 @@
+import { createPrivateKey, X509Certificate } from 'node:crypto';
 import { isIP, type Socket } from 'node:net';
 import { checkServerIdentity, connect, createSecureContext } from 'node:tls';
 import { TailraceError } from '../../errors.ts';
@@ -6,13 +7,7 @@ import type { TlsSettings } from '../client-config.ts';
 export type OpenSocket = (port: number, host: string) => Socket;
 
 export function tlsSockets({ context, verifyCertificate, verifyHostname }: TlsSettings): OpenSocket {
-  let secureContext: ReturnType<typeof createSecureContext>;
-  try {
-    secureContext = createSecureContext(context);
-  } catch (error) {
-    const problem = `The client certificate or key cannot be used (${(error as NodeJS.ErrnoException).code}).`;
-    throw new TailraceError('INVALID_CLIENT_CONFIG', `${problem} Check that they match, and ssl.key.password.`);
-  }
+  const secureContext = createSecureContext({ ca: context.ca, cert: context.cert, key: clientKey(context) });
   return (port, host) =>
     connect({
       host,
@@ -22,6 +17,22 @@ export function tlsSockets({ context, verifyCertificate, verifyHostname }: TlsSe
       rejectUnauthorized: verifyCertificate,
       checkServerIdentity: verifyHostname ? checkServerIdentity : () => undefined,
     });
+}
+
+/** Decrypts and checks the key here, because Deno's TLS would go on without one that it cannot use. */
+function clientKey({ cert, key, passphrase }: TlsSettings['context']): string | undefined {
+  if (!cert || !key) return undefined;
+  let problem = 'The client key cannot be read. Check ssl.key.password, and that the key is in PEM format.';
+  try {
+    const privateKey = createPrivateKey({ key, passphrase: passphrase ?? '' });
+    problem = 'The client certificate cannot be read, or is not the one for the client key.';
+    if (new X509Certificate(cert).checkPrivateKey(privateKey)) {
+      return privateKey.export({ type: 'pkcs8', format: 'pem' }).toString();
+    }
+  } catch {
+    // Not passed on, since it was thrown by code that had the key in hand.
+  }
+  throw new TailraceError('INVALID_CLIENT_CONFIG', problem);
 }
 
 /** What to tell the user, if the socket failed over a certificate. */
