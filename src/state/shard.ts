@@ -76,6 +76,11 @@ export class Shard {
     });
   }
 
+  /** Resolves once the disk work asked for so far is done. */
+  idle(): Promise<unknown> {
+    return this.#diskWork;
+  }
+
   warm(): Promise<unknown> {
     return this.#inOrder(() => Promise.all([...this.#tables.values()].map((table) => table.warm())));
   }

@@ -1,0 +1,51 @@
+import type { Logger } from '../logger.ts';
+import type { Handles, StateSpecs } from '../state/spec.ts';
+import type { SideTarget } from './side-output.ts';
+
+/**
+ * - `event`: the highest timestamp that the operator has seen in this partition. Only records move it.
+ * - `wall`: the time of day.
+ * - `input`: the latest time of day as of which every topic upstream has been read to its end. It stands still during a
+ *   backlog or while an instance upstream is away, so it suits timeouts. It needs `inputClock: true`.
+ */
+export type TimerClock = 'event' | 'wall' | 'input';
+
+export interface Timer {
+  /** `turn` for one from `nextTurn`. */
+  readonly clock: TimerClock | 'turn';
+  readonly at: number;
+  readonly label: string;
+}
+
+/** The current key's timers. They are state: they commit, survive restarts and move with their task. */
+export interface Timers {
+  /** In milliseconds since 1970. -Infinity if the clock has not started. */
+  now(clock: TimerClock): number;
+  /** Setting a timer again, with the same clock, time and label, does nothing. */
+  set(clock: TimerClock, at: number, label?: string): void;
+  cancel(clock: TimerClock, at: number, label?: string): void;
+  /** Asks for `onTimer` before the operator's next record, so that much output can be spread over several commits. */
+  nextTurn(label?: string): void;
+  /** True once a replay has used up its input: nothing more will come. */
+  readonly inputEnded: boolean;
+}
+
+/** What a callback without a key can use. It is valid until the callback returns. */
+export interface TaskContext<Shared extends StateSpecs> {
+  readonly timestamp: number;
+  readonly partition: number;
+  /** The stores that all keys of this task share. */
+  readonly shared: Handles<Shared>;
+  readonly logger: Logger;
+  emitTo<T>(side: SideTarget<T>, value: NoInfer<T>): void;
+}
+
+/** What a callback can use, scoped to one key. It is valid until the callback returns. */
+export interface Context<K, State extends StateSpecs, Out, Shared extends StateSpecs = Record<never, never>>
+  extends TaskContext<Shared> {
+  readonly key: K;
+  readonly state: Handles<State>;
+  readonly timers: Timers;
+  /** Sends a value on under the current key, with the current timestamp unless another is given. */
+  readonly emit: (value: Out, timestamp?: number) => void;
+}

@@ -1,0 +1,118 @@
+import type { Codec } from '../codecs/codec.ts';
+import type { Tables } from '../state/cells.ts';
+import type { StateSpecs } from '../state/spec.ts';
+import type { Rejection, Sink, Source } from './connector.ts';
+import type { Keyed } from './keyed.ts';
+import type { Processor, ProcessorHost } from './processor.ts';
+import type { Progress } from './source.ts';
+import type { Topic } from './topic.ts';
+import type { RawFields, Turn } from './turn.ts';
+
+interface NodeBase {
+  readonly name: string;
+  /** The nodes that feed this one, through any native operators. */
+  readonly upstream: Set<Node>;
+}
+
+export interface SourceNode extends NodeBase {
+  readonly kind: 'source';
+  /** What the elements are keyed by. */
+  readonly keying: 'none' | 'key' | 'partition';
+  readonly keyCodec: Codec<unknown>;
+  /** Why the topic may have only one partition. */
+  readonly singlePartition?: string;
+  read?(raw: RawFields, turn: Turn): void;
+  report?(progress: Progress): void;
+}
+
+export interface ShuffleNode extends NodeBase {
+  readonly kind: 'shuffle';
+  readonly routing: 'key' | 'broadcast';
+  readonly partitions?: number;
+  readonly valueCodec: Codec<unknown>;
+  /** If the user gave none, the build fills in that of the streams which this one meets. */
+  keyCodec?: Codec<unknown>;
+  deliver(element: Keyed<unknown, unknown>): void;
+}
+
+/** A shuffle that an external sink reads. */
+export interface SinkConnectorNode extends NodeBase {
+  readonly kind: 'sink-connector';
+  readonly partitions: number;
+  readonly valueCodec: Codec<unknown>;
+  readonly sink: Sink<unknown>;
+  deliver(rejection: Rejection<unknown>): void;
+}
+
+export interface SourceConnectorNode extends NodeBase {
+  readonly kind: 'source-connector';
+  readonly source: Source<unknown, unknown>;
+  deliver(value: unknown): void;
+}
+
+export interface ProcessorNode extends NodeBase {
+  readonly kind: 'processor';
+  readonly state: StateSpecs;
+  readonly shared: StateSpecs;
+  readonly usesInputClock: boolean;
+  /** Filled in by the build. */
+  keyCodec?: Codec<unknown>;
+  /** Called in the tasks that run this node, once their state is restored. */
+  open(tables: Tables, host: ProcessorHost): Processor;
+}
+
+export interface AsyncNode extends NodeBase {
+  readonly kind: 'async';
+  readonly concurrency: number;
+  deliver(result: unknown): void;
+}
+
+export interface OutputNode extends NodeBase {
+  readonly kind: 'output';
+  readonly topic: Topic<unknown, unknown>;
+}
+
+/** Where a stream that the topology returns ends. */
+export interface EndNode extends NodeBase {
+  readonly kind: 'end';
+}
+
+/** A node that a task's records come from. */
+export type InputNode = SourceNode | ShuffleNode | SinkConnectorNode | SourceConnectorNode;
+export type Node = InputNode | ProcessorNode | AsyncNode | OutputNode | EndNode;
+
+export function isInput(node: Node): node is InputNode {
+  return ['source', 'shuffle', 'sink-connector', 'source-connector'].includes(node.kind);
+}
+
+/** All that feeds a node within its own task: the inputs, and what lies between. */
+export function feedersOf(node: Node): Node[] {
+  const feeders = new Set(node.upstream);
+  for (const feeder of feeders) {
+    // An output emits nothing, so merging one into a stream adds nothing to it.
+    if (!isInput(feeder) && feeder.kind !== 'output') {
+      for (const next of feeder.upstream) feeders.add(next);
+    }
+  }
+  return [...feeders];
+}
+
+export function inputsOf(node: Node): InputNode[] {
+  return feedersOf(node).filter(isInput);
+}
+
+const TITLES: Readonly<Record<Node['kind'], string>> = {
+  source: 'source',
+  shuffle: 'shuffle',
+  'sink-connector': 'sink',
+  'source-connector': 'source',
+  processor: 'operator',
+  async: 'mapAsync',
+  output: 'output',
+  end: 'stream',
+};
+
+/** How messages name a node. */
+export function titleOf(node: Node): string {
+  return `${TITLES[node.kind]} '${node.name}'`;
+}

@@ -1,0 +1,144 @@
+import { type Binary, decodeBinary } from '../codecs/binary.ts';
+import type { Codec } from '../codecs/codec.ts';
+import { TailraceError } from '../errors.ts';
+import type { Logger } from '../logger.ts';
+import type { Tables } from '../state/cells.ts';
+import { type Handles, openStores, type StateSpecs } from '../state/spec.ts';
+import type { Context, Timer } from './context.ts';
+import { type ProcessorNode, titleOf } from './graph.ts';
+import { Keyed } from './keyed.ts';
+import { outletOf, type SideTarget } from './side-output.ts';
+import { type DueTimer, OperatorTimers, type OutsideTime } from './timers.ts';
+import { checkedTimestamp, outsideTurn, type Turn } from './turn.ts';
+import type { Outlet } from './wiring.ts';
+
+/** The one key of shared stores. */
+export const SHARED_KEY: Binary = '';
+
+/** What an operator asks of the task that it runs in. */
+export interface ProcessorHost extends OutsideTime {
+  readonly partition: number;
+  readonly logger: Logger;
+  /** Says that timers have to fire before the next record. */
+  hurry(): void;
+}
+
+type AnyContext = Context<unknown, StateSpecs, unknown, StateSpecs>;
+export type Callback<T> = (value: T, context: AnyContext) => unknown;
+
+/** A stateful operator in one task. It is also the context that its callbacks get, pointed at one key after another. */
+export class Processor implements AnyContext {
+  key: unknown;
+  timestamp = 0;
+  readonly partition: number;
+  readonly logger: Logger;
+  readonly state: Handles<StateSpecs>;
+  readonly shared: Handles<StateSpecs>;
+  readonly timers: OperatorTimers;
+  readonly #node: ProcessorNode;
+  readonly #host: ProcessorHost;
+  readonly #outlet: Outlet<Keyed<unknown, unknown>>;
+  readonly #onTimer: Callback<Timer> | undefined;
+  #turn: Turn | undefined;
+  #encodedKey: Binary | undefined;
+
+  constructor(
+    node: ProcessorNode,
+    tables: Tables,
+    host: ProcessorHost,
+    outlet: Outlet<Keyed<unknown, unknown>>,
+    onTimer?: Callback<Timer>,
+  ) {
+    const self = this;
+    const keyScope = {
+      get key(): Binary {
+        return self.#encodedKey ?? self.#misuse();
+      },
+    };
+    const taskScope = {
+      get key(): Binary {
+        return self.#turn ? SHARED_KEY : self.#misuse();
+      },
+    };
+    this.#node = node;
+    this.#host = host;
+    this.#outlet = outlet;
+    this.#onTimer = onTimer;
+    this.partition = host.partition;
+    this.logger = host.logger;
+    this.state = openStores(node.state, tables, keyScope);
+    this.shared = openStores(node.shared, tables, taskScope);
+    this.timers = new OperatorTimers(tables, keyScope, host, { onTimer: !!onTimer, inputClock: node.usesInputClock });
+  }
+
+  readonly emit = (value: unknown, timestamp?: number): void => {
+    const element = new Keyed(this.key, value, this.#encodedKey ?? this.#misuse());
+    if (timestamp === undefined) return this.#outlet.emit(element);
+    const turn = this.#turn as Turn;
+    turn.timestamp = checkedTimestamp(timestamp);
+    this.#outlet.emit(element);
+    turn.timestamp = this.timestamp;
+  };
+
+  readonly emitTo = <T>(side: SideTarget<T>, value: T): void => {
+    const outlet = outletOf(side);
+    if (!this.#turn) this.#misuse();
+    if (!outlet.owners.includes(this.#node)) {
+      throw new TailraceError('INVALID_TOPOLOGY', `List the side output in sideOutputs of the ${titleOf(this.#node)}.`);
+    }
+    outlet.emit(value);
+  };
+
+  onElement(element: Keyed<unknown, unknown>, callback: Callback<unknown>, turn: Turn): void {
+    if (!(element instanceof Keyed)) {
+      throw new TailraceError(
+        'INVALID_TOPOLOGY',
+        `The ${titleOf(this.#node)} got an unkeyed element. Put keyBy before it.`,
+      );
+    }
+    if (turn.timestamp > this.timers.streamTime) this.timers.streamTime = turn.timestamp;
+    this.#call(element.key, Keyed.encodedKeyOf(element), callback, element.value, turn);
+  }
+
+  onBroadcast(value: unknown, callback: Callback<unknown>, turn: Turn): void {
+    this.#call(undefined, undefined, callback, value, turn);
+  }
+
+  onTimer({ key, clock, at, label }: DueTimer, turn: Turn): void {
+    if (!this.#onTimer) return;
+    this.#call(
+      decodeBinary(this.#node.keyCodec as Codec<unknown>, key),
+      key,
+      this.#onTimer,
+      { clock, at, label },
+      turn,
+    );
+  }
+
+  #call<T>(key: unknown, encodedKey: Binary | undefined, callback: Callback<T>, value: T, turn: Turn): void {
+    if (this.#turn) {
+      throw new TailraceError(
+        'INVALID_TOPOLOGY',
+        `The ${titleOf(this.#node)} feeds itself. Loop through a topic instead.`,
+      );
+    }
+    this.key = key;
+    this.#encodedKey = encodedKey;
+    this.timestamp = turn.timestamp;
+    this.#turn = turn;
+    try {
+      const result = callback(value, this);
+      if (result instanceof Promise) {
+        result.catch(() => {}); // The error below says more than whatever it goes on to throw.
+        throw outsideTurn(`The ${titleOf(this.#node)} has an async callback, which would run`);
+      }
+    } finally {
+      this.#turn = this.#encodedKey = undefined;
+    }
+    if (this.timers.urgent) this.#host.hurry();
+  }
+
+  #misuse(): never {
+    throw outsideTurn(`The context of the ${titleOf(this.#node)} was used`);
+  }
+}

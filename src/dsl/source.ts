@@ -1,0 +1,147 @@
+import type { Observable } from 'rxjs';
+import { text } from '../codecs/basic.ts';
+import { toBinary } from '../codecs/binary.ts';
+import { NotReady } from '../codecs/codec.ts';
+import { messageOf, TailraceError } from '../errors.ts';
+import { partitionName } from '../kafka/partition-name.ts';
+import { partitionFor } from '../kafka/partitioner.ts';
+import { captureTurn, TOMBSTONES, type Unreadable } from './audit.ts';
+import type { SourceNode } from './graph.ts';
+import { Keyed } from './keyed.ts';
+import { outletOf, type SideTarget } from './side-output.ts';
+import type { Topic } from './topic.ts';
+import { checkedTimestamp, type Place, type RawFields, type Turn } from './turn.ts';
+import { declare, Outlet } from './wiring.ts';
+
+export interface SourceOptions<V> {
+  /** Takes event time from the value, in milliseconds. By default it is the Kafka record's timestamp. */
+  timestamp?(value: V): number;
+  /** Says what is wrong with a value, if anything is, which makes its record unreadable. */
+  validate?(value: V): string | undefined;
+  /** Gets the records that cannot be decoded. Without it they go to the dead-letter topic, or stop the application. */
+  readonly unreadable?: SideTarget<Unreadable>;
+  /** Refuses to start unless the topic has one partition. Say why, and what to do, for the message. */
+  readonly singlePartition?: string;
+}
+
+/** Says that a partition has been read to where it ended at `time`. */
+export interface Progress extends Place {
+  readonly time: number;
+}
+
+type ToElement<V, T> = (value: V, raw: RawFields, turn: Turn) => T;
+
+function read<V, T>(
+  topic: Topic<unknown, V>,
+  options: SourceOptions<V>,
+  keying: SourceNode['keying'],
+  toElement: ToElement<V, T>,
+): Observable<T> {
+  const { timestamp, validate, singlePartition } = options;
+  const codec = topic.value;
+  const outlet = new Outlet<T>();
+  const unreadable = options.unreadable && outletOf(options.unreadable);
+
+  const node = declare<SourceNode>({
+    kind: 'source',
+    name: topic.name,
+    upstream: new Set(),
+    keying,
+    keyCodec: keying === 'key' ? topic.key : text,
+    singlePartition,
+    read(raw: RawFields, turn: Turn): void {
+      const bytes = raw.value();
+      if (bytes === null && !codec.acceptsNull) return turn.host.metrics.add(TOMBSTONES, topic.name);
+      let element: T;
+      try {
+        const value = bytes === null ? (null as V) : codec.decode(bytes);
+        const problem = validate?.(value);
+        if (problem) throw new Error(problem);
+        element = toElement(value, raw, turn);
+        if (timestamp) turn.timestamp = checkedTimestamp(timestamp(value));
+      } catch (error) {
+        if (!unreadable || !isFaultOfRecord(error)) throw error;
+        return unreadable.emit({ reason: 'unreadable', detail: messageOf(error), record: captureTurn(turn, raw) });
+      }
+      outlet.emit(element);
+    },
+  });
+  unreadable?.ownedBy(node);
+  return outlet.ownedBy(node);
+}
+
+/** Whether setting the record aside would let the stream go on. tailrace's own errors are about more than one record. */
+export function isFaultOfRecord(error: unknown): boolean {
+  return error instanceof TailraceError ? error.code === 'UNREADABLE' : !(error instanceof NotReady);
+}
+
+/**
+ * The values of a topic, from its start or from where the application left off.
+ *
+ * @example
+ * source(topic('clicks', { value: json<Click>() }), { timestamp: (click) => click.at });
+ */
+export function source<K, V>(topic: Topic<K, V>, options: SourceOptions<V> = {}): Observable<V> {
+  return read(topic, options, 'none', (value) => value);
+}
+
+/**
+ * The records of a topic that is already partitioned by its keys, as Java's producer does it, so that state needs no
+ * `keyBy`. A record that lies in another partition stops the application, and one without a key is unreadable.
+ *
+ * @example
+ * keyedSource(topic('users', { key: text, value: json<User>() }));
+ */
+export function keyedSource<K, V>(topic: Topic<K, V>, options: SourceOptions<V> = {}): Observable<Keyed<K, V>> {
+  return read(topic, options, 'key', (value, raw, turn) => {
+    const bytes = raw.key();
+    if (bytes === null) throw new Error('The record has no key.');
+    const key = topic.key.decode(bytes);
+    // Encoded again, since `keyBy` and queries would spell the key that way, whatever its producer did.
+    const encoded = topic.key.encode(key);
+    const { partition, partitions } = turn.place as Place;
+    if (partitionFor(encoded, partitions) !== partition) {
+      const problem = `The topic ${topic.name} is not partitioned by its keys as Java's producer would do it.`;
+      throw new TailraceError('TOPIC_MISMATCH', `${problem} Read it with source() and keyBy() instead.`);
+    }
+    return new Keyed(key, value, toBinary(encoded));
+  });
+}
+
+function keyedByPartition<V>(value: V, key: string): Keyed<string, V> {
+  return new Keyed(key, value, key);
+}
+
+/**
+ * The values of a topic, keyed by the partition that they lie in, such as `orders-3`. It gives state for each
+ * partition with no shuffle.
+ *
+ * @example
+ * partitionedSource(events).pipe(process({ name: 'gaps', state: { last: valueState(integer) }, ... }));
+ */
+export function partitionedSource<K, V>(
+  topic: Topic<K, V>,
+  options: SourceOptions<V> = {},
+): Observable<Keyed<string, V>> {
+  // A copy of the graph serves one task, and so one partition.
+  let key: string | undefined;
+  return read(topic, options, 'partition', (value, _raw, turn) => {
+    key ??= partitionName(turn.place as Place);
+    return keyedByPartition(value, key);
+  });
+}
+
+/**
+ * Reports, about once a second and in order with the records, how far each partition of a topic has been read. It is
+ * keyed as `partitionedSource` is.
+ *
+ * @example
+ * coProcess(partitionedSource(events), progressOf(events), { ... });
+ */
+export function progressOf<K, V>(topic: Topic<K, V>): Observable<Keyed<string, Progress>> {
+  const outlet = new Outlet<Keyed<string, Progress>>();
+  const report = (progress: Progress): void => outlet.emit(keyedByPartition(progress, partitionName(progress)));
+  return outlet.ownedBy(
+    declare({ kind: 'source', name: topic.name, upstream: new Set(), keying: 'partition', keyCodec: text, report }),
+  );
+}

@@ -1,0 +1,36 @@
+import type { Observable } from 'rxjs';
+import type { SettingSpecs, SettingsOf } from './settings.ts';
+
+export interface TopologyOptions<Specs extends SettingSpecs> {
+  /** The default application id. */
+  readonly name: string;
+  readonly settings?: Specs;
+  /**
+   * A topic for records whose processing throws. All that such a record did is undone, and the stream goes on. Without
+   * one, the exception stops the application.
+   */
+  deadLetters?(settings: SettingsOf<Specs>): string | undefined;
+}
+
+export interface Topology<Specs extends SettingSpecs = SettingSpecs> extends TopologyOptions<Specs> {
+  build(settings: SettingsOf<Specs>): readonly Observable<unknown>[];
+}
+
+/**
+ * Defines an application. `build` returns the ends of its streams. It runs once for each task, so it should do no more
+ * than compose them.
+ *
+ * @example
+ * export default defineTopology({ name: 'shout' }, () => [
+ *   source(topic('words', { value: text })).pipe(
+ *     map((word) => word.toUpperCase()),
+ *     to(topic('shouts', { value: text })),
+ *   ),
+ * ]);
+ */
+export function defineTopology<Specs extends SettingSpecs = Record<never, never>>(
+  options: TopologyOptions<Specs>,
+  build: (settings: SettingsOf<Specs>) => readonly Observable<unknown>[],
+): Topology<Specs> {
+  return { ...options, build };
+}

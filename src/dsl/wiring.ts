@@ -1,0 +1,135 @@
+import { Observable, type Subscriber } from 'rxjs';
+import { messageOf, TailraceError } from '../errors.ts';
+import { type Node, titleOf } from './graph.ts';
+import { activeTurn, outsideTurn, type Turn } from './turn.ts';
+
+let building: Wiring | undefined;
+
+/**
+ * Discovers one copy of the graph by subscribing to it. While a node subscribes to its input, every outlet that the
+ * subscription reaches is upstream of that node, whatever native operators lie between.
+ */
+export class Wiring {
+  /** Each node, with what subscribes it to its inputs. */
+  readonly declared: Map<Node, (() => void) | undefined> = new Map();
+  /** The nodes that lead to one of the topology's streams. */
+  readonly reached: Set<Node> = new Set();
+  /** Told of a misuse that no turn can be blamed for. */
+  onFault: (error: TailraceError) => void;
+  subscriber: Node | undefined;
+
+  constructor(onFault: (error: TailraceError) => void) {
+    this.onFault = onFault;
+  }
+
+  static current(): Wiring {
+    if (building) return building;
+    throw new TailraceError(
+      'INVALID_TOPOLOGY',
+      'Streams and operators are made inside the function of defineTopology.',
+    );
+  }
+
+  collect(compose: () => void): void {
+    building = this;
+    try {
+      compose();
+      for (const node of this.reached) this.declared.get(node)?.();
+    } finally {
+      building = undefined;
+    }
+  }
+
+  fault(message: string, cause?: unknown): void {
+    this.onFault(new TailraceError('INVALID_TOPOLOGY', message, { cause }));
+  }
+}
+
+/** A node's input: a stream, and what to do with each of its elements. */
+export interface Inlet<T> {
+  readonly stream: Observable<T>;
+  accept(element: T, turn: Turn): void;
+}
+
+export function declare<N extends Node>(node: N, ...inlets: Inlet<unknown>[]): N {
+  const wiring = Wiring.current();
+  wiring.declared.set(node, () => {
+    for (const inlet of inlets) listen(wiring, node, inlet);
+  });
+  return node;
+}
+
+export function inlet<T>(stream: Observable<T>, accept: (element: T, turn: Turn) => void): Inlet<T> {
+  return { stream, accept };
+}
+
+function listen<T>(wiring: Wiring, node: Node, { stream, accept }: Inlet<T>): void {
+  const title = titleOf(node);
+  wiring.subscriber = node;
+  stream.subscribe({
+    next(element: T): void {
+      const turn = activeTurn;
+      if (!turn) return wiring.onFault(outsideTurn(`An element reached ${title}`));
+      if (turn.failure) return;
+      turn.touched = true;
+      try {
+        accept(element, turn);
+      } catch (error) {
+        turn.fail(error, title);
+      }
+    },
+    error(error: unknown): void {
+      if (!activeTurn) return wiring.fault(`The stream into ${title} failed: ${messageOf(error)}`, error);
+      activeTurn.fail(error, `an RxJS operator before ${title}`);
+      // An error ends a subscription, and the stream has to go on if the record is dead-lettered.
+      listen(wiring, node, { stream, accept });
+    },
+  });
+  wiring.subscriber = undefined;
+}
+
+/** A node's output. It multicasts, so that two subscribers never run the node twice. */
+export class Outlet<T> extends Observable<T> {
+  /** The nodes that emit here. */
+  readonly owners: Node[] = [];
+  #subscribers: readonly Subscriber<T>[] = [];
+
+  constructor() {
+    const wiring = Wiring.current();
+    super((subscriber) => this.#attach(wiring, subscriber));
+  }
+
+  ownedBy(node: Node): this {
+    this.owners.push(node);
+    return this;
+  }
+
+  emit(element: T): void {
+    const subscribers = this.#subscribers;
+    for (let i = 0; i < subscribers.length; i++) subscribers[i].next(element);
+  }
+
+  #attach(wiring: Wiring, subscriber: Subscriber<T>): (() => void) | undefined {
+    const title = this.owners.map(titleOf).join(' and ') || 'a side output';
+    if (!wiring.subscriber) {
+      wiring.fault(
+        `Something subscribed to ${title} late or by hand, as concat, switchMap, retry and subscribe() do, and would ` +
+          'miss records. Return the stream from the topology, and combine streams with merge or coProcess.',
+      );
+      return undefined;
+    }
+    for (const owner of this.owners) {
+      wiring.subscriber.upstream.add(owner);
+      wiring.reached.add(owner);
+    }
+    this.#subscribers = [...this.#subscribers, subscriber];
+    return () => {
+      this.#subscribers = this.#subscribers.filter((other) => other !== subscriber);
+      if (activeTurn?.failure) return;
+      wiring.fault(
+        `A branch after ${title} ended, as take, first and catchError make it do, and would drop every later record. ` +
+          'Use filter, or state, to pass over records, and try/catch or a dead-letter topic for errors.',
+      );
+    };
+  }
+}
