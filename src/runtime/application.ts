@@ -1,0 +1,112 @@
+import { join } from 'node:path';
+import { systemClock } from '../clock.ts';
+import { type GivenSettings, resolveSettings } from '../dsl/settings.ts';
+import type { Topology } from '../dsl/topology.ts';
+import { connect, type DriverName } from '../kafka/drivers.ts';
+import type { ConnectOptions, Driver } from '../kafka/port.ts';
+import { type Logger, silentLogger } from '../logger.ts';
+import { Metrics } from '../metrics.ts';
+import { StateDirectory } from '../state/directory.ts';
+import { DEFAULT_TUNING, type Tuning } from './environment.ts';
+import { Instance } from './instance.ts';
+import { type Layout, layOut } from './layout.ts';
+
+export const DEFAULT_STATE_DIR = '.tailrace';
+export const DEFAULT_CACHE_BYTES = 128 << 20;
+
+export interface StartOptions
+  extends Omit<ConnectOptions, 'logger'>,
+    Partial<Pick<Tuning, 'commitIntervalMs' | 'sessionTimeoutMs' | 'skipLostInput'>> {
+  /** Instances with the same id share the work. By default it is the topology's name. */
+  readonly appId?: string;
+  /** As text, by their command-line names. */
+  readonly settings?: GivenSettings;
+  /** State goes into a folder in it that is named after the application. The default is `.tailrace`. */
+  readonly stateDir?: string;
+  /** The memory for cached state, and for committed state that waits for the disk. The default is 128 MiB. */
+  readonly cacheBytes?: number;
+  readonly driver?: DriverName;
+  /** The URL at which other instances reach this one's HTTP routes. */
+  readonly advertise?: string;
+  /** By default nothing is logged. */
+  readonly logger?: Logger;
+}
+
+/** A running instance of a topology. */
+export class Application {
+  /** Resolves after `stop`, and rejects with what stopped the application otherwise. */
+  readonly finished: Promise<void>;
+  readonly #instance: Instance;
+
+  /** `release` closes what the instance ran on. */
+  constructor(instance: Instance, release: () => Promise<unknown>) {
+    this.#instance = instance;
+    this.finished = instance.finished.finally(release);
+  }
+
+  static instanceOf(application: Application): Instance {
+    return application.#instance;
+  }
+
+  /** Resolves once this instance has its tasks and has restored their state. */
+  async ready(): Promise<void> {
+    await Promise.race([this.#instance.running(), this.finished]);
+  }
+
+  /** Commits, leaves the group and closes the state directory. */
+  stop(): Promise<void> {
+    void this.#instance.stop();
+    return this.finished;
+  }
+}
+
+export function layOutFor(
+  topology: Topology,
+  { appId, settings = {} }: Pick<StartOptions, 'appId' | 'settings'>,
+): Layout {
+  return layOut(topology, resolveSettings(topology.settings ?? {}, settings, process.env), appId ?? topology.name);
+}
+
+export function connectFor(options: StartOptions): Promise<Driver> {
+  const { driver = 'wire', brokers, clientConfig, oauthToken, logger = silentLogger } = options;
+  return connect(driver, { brokers, clientConfig, oauthToken, logger });
+}
+
+export function stateLocation(
+  { appId }: Layout,
+  { stateDir = DEFAULT_STATE_DIR }: Pick<StartOptions, 'stateDir'>,
+): string {
+  return join(stateDir, appId);
+}
+
+/**
+ * Runs a topology on Kafka from a program of your own, as `tailrace run` does.
+ *
+ * @example
+ * const application = await start(balances, { brokers: ['localhost:9092'], settings: { input: 'payments' } });
+ * process.once('SIGTERM', () => application.stop());
+ * await application.finished;
+ */
+export async function start(topology: Topology, options: StartOptions): Promise<Application> {
+  const { logger = silentLogger, cacheBytes = DEFAULT_CACHE_BYTES } = options;
+  const layout = layOutFor(topology, options);
+  const { LevelDisk } = await import('../state/level-disk.ts');
+  const disk = await LevelDisk.open(stateLocation(layout, options), logger);
+  try {
+    const directory = await StateDirectory.open(disk, cacheBytes);
+    const driver = await connectFor(options);
+    const tuning: Tuning = {
+      ...DEFAULT_TUNING,
+      commitIntervalMs: options.commitIntervalMs ?? DEFAULT_TUNING.commitIntervalMs,
+      sessionTimeoutMs: options.sessionTimeoutMs ?? DEFAULT_TUNING.sessionTimeoutMs,
+      skipLostInput: options.skipLostInput ?? DEFAULT_TUNING.skipLostInput,
+    };
+    const env = { ...tuning, driver, directory, clock: systemClock, logger, metrics: new Metrics() };
+    return new Application(new Instance(env, layout, options.advertise), () =>
+      Promise.all([driver.close(), disk.close()]),
+    );
+  } catch (error) {
+    await disk.close();
+    throw error;
+  }
+}

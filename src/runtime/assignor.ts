@@ -1,0 +1,84 @@
+/** What a member brings to a rebalance, by task id. */
+export interface Claims {
+  /** The tasks that it ran last. */
+  readonly running: readonly string[];
+  /** For the tasks whose state is on its disk, the sum of their changelog offsets there. */
+  readonly stored: Readonly<Record<string, number>>;
+}
+
+type Group = readonly string[];
+
+interface Seat {
+  readonly member: string;
+  readonly claims: Claims;
+  readonly tasks: string[];
+  /** The groups of which it gets one more than the even share. */
+  readonly spares: Set<Group>;
+}
+
+interface Bid {
+  readonly task: string;
+  readonly seat: Seat;
+  readonly strength: number;
+}
+
+/**
+ * Spreads tasks so that no member has two more than another, of any sub-topology or of all. Within that, a task stays
+ * where it ran, or else goes where most of its state is. `groups` holds the task ids of each sub-topology.
+ */
+export function assignTasks(groups: readonly Group[], members: ReadonlyMap<string, Claims>): Map<string, string[]> {
+  const seats = [...members].map(([member, claims]): Seat => ({ member, claims, tasks: [], spares: new Set() }));
+  const bids = new Map(groups.map((group) => [group, bidsFor(group, seats)]));
+  const evenShare = (group: Group): number => Math.floor(group.length / seats.length);
+
+  /** Whether the seat would lose a task that is best placed with it, unless it gets a spare one. */
+  const needsSpare = (seat: Seat, group: Group): boolean =>
+    group.filter((task) => bids.get(group)?.find((bid) => bid.task === task)?.seat === seat).length > evenShare(group);
+
+  for (const group of groups) {
+    const keenness = new Map(seats.map((seat) => [seat, Number(needsSpare(seat, group))]));
+    const ranked = seats.toSorted(
+      (a, b) => Number(keenness.get(b)) - Number(keenness.get(a)) || a.spares.size - b.spares.size,
+    );
+    for (const seat of ranked.slice(0, group.length % seats.length)) seat.spares.add(group);
+  }
+  evenOut(seats, needsSpare);
+
+  for (const group of groups) {
+    const open = new Set(group);
+    const room = new Map(seats.map((seat) => [seat, evenShare(group) + Number(seat.spares.has(group))]));
+    const offer = (task: string, seat: Seat): void => {
+      if (!room.get(seat) || !open.delete(task)) return;
+      room.set(seat, Number(room.get(seat)) - 1);
+      seat.tasks.push(task);
+    };
+    for (const { task, seat } of bids.get(group) ?? []) offer(task, seat);
+    for (const task of group) for (const seat of seats) offer(task, seat);
+  }
+  return new Map(seats.map(({ member, tasks }) => [member, tasks]));
+}
+
+/** Strongest first. Having run a task counts for more than any amount of its state. */
+function bidsFor(group: Group, seats: readonly Seat[]): Bid[] {
+  const bids = group.flatMap((task) =>
+    seats.flatMap((seat) => {
+      const { running, stored } = seat.claims;
+      if (running.includes(task)) return [{ task, seat, strength: 2 ** 50 + (stored[task] ?? 0) }];
+      return Object.hasOwn(stored, task) ? [{ task, seat, strength: stored[task] }] : [];
+    }),
+  );
+  return bids.sort((a, b) => b.strength - a.strength);
+}
+
+/** Moves spare tasks from the fullest seat to the emptiest, those first that it would not miss. */
+function evenOut(seats: readonly Seat[], needsSpare: (seat: Seat, group: Group) => boolean): void {
+  for (;;) {
+    const ranked = seats.toSorted((a, b) => a.spares.size - b.spares.size);
+    const [emptiest, fullest] = [ranked[0], ranked[ranked.length - 1]];
+    if (fullest.spares.size - emptiest.spares.size <= 1) return;
+    const movable = [...fullest.spares].filter((group) => !emptiest.spares.has(group));
+    const group = movable.find((candidate) => !needsSpare(fullest, candidate)) ?? movable[0];
+    fullest.spares.delete(group);
+    emptiest.spares.add(group);
+  }
+}

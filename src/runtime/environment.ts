@@ -1,0 +1,37 @@
+import type { Clock } from '../clock.ts';
+import type { Driver, TopicPartition } from '../kafka/port.ts';
+import type { Logger } from '../logger.ts';
+import type { Metrics } from '../metrics.ts';
+import type { StateDirectory } from '../state/directory.ts';
+
+export interface Tuning {
+  /** The longest that work waits for a commit. When input is idle it waits a fifth of this. */
+  readonly commitIntervalMs: number;
+  /** How long the group waits for a silent instance before it moves that instance's tasks. */
+  readonly sessionTimeoutMs: number;
+  /** Carries on from what is left when retention has deleted unread input, rather than stop. */
+  readonly skipLostInput: boolean;
+  /** Passes records between the tasks of this instance in memory, not through their shuffle topic. */
+  readonly handover: boolean;
+  /** For replays and tests, whose input ends: external sources stop once caught up, and sinks flush at once. */
+  readonly finite: boolean;
+  /** Of the records at the heads of all partitions, the one with the lowest rank goes first. By default, the oldest. */
+  readonly rank?: (place: TopicPartition, timestamp: number) => number;
+}
+
+export const DEFAULT_TUNING: Tuning = {
+  commitIntervalMs: 100,
+  sessionTimeoutMs: 10_000,
+  skipLostInput: false,
+  handover: true,
+  finite: false,
+};
+
+/** What an instance runs on. */
+export interface Environment extends Tuning {
+  readonly driver: Driver;
+  readonly directory: StateDirectory;
+  readonly clock: Clock;
+  readonly logger: Logger;
+  readonly metrics: Metrics;
+}

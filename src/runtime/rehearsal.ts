@@ -1,0 +1,96 @@
+import { type Clock, systemClock } from '../clock.ts';
+import { EmbeddedBroker } from '../kafka/embedded/broker.ts';
+import { type Logger, silentLogger } from '../logger.ts';
+import { Metrics } from '../metrics.ts';
+import { StateDirectory } from '../state/directory.ts';
+import type { Disk } from '../state/disk.ts';
+import { MemoryDisk } from '../state/memory-disk.ts';
+import { DEFAULT_TUNING, type Tuning } from './environment.ts';
+import { Instance } from './instance.ts';
+import type { Layout } from './layout.ts';
+
+const CACHE_BYTES = 64 << 20;
+/** A timer that keeps setting another would never let a replay end. */
+const MAX_EXPIRY_ROUNDS = 8;
+
+export interface RehearsalOptions extends Partial<Tuning> {
+  readonly logger?: Logger;
+  /** What the wall clock reads at first. */
+  readonly startTime?: number;
+}
+
+/** The real runtime, alone on an embedded broker, with a wall clock that moves only when it is told to. */
+export class Rehearsal {
+  readonly broker: EmbeddedBroker = new EmbeddedBroker();
+  readonly layout: Layout;
+  readonly metrics: Metrics = new Metrics();
+  now: number;
+  readonly #options: RehearsalOptions;
+  #disk: Disk = new MemoryDisk();
+  #instance: Instance | undefined;
+
+  /** Input topics can be created and filled on `broker` until the first call that runs the topology. */
+  constructor(layout: Layout, options: RehearsalOptions = {}) {
+    this.layout = layout;
+    this.now = options.startTime ?? Date.now();
+    this.#options = options;
+  }
+
+  /** Processes all that is on the broker, and all that it leads to. */
+  async settle(): Promise<Instance> {
+    this.#instance ??= await this.#start();
+    await this.#instance.settle();
+    return this.#instance;
+  }
+
+  /** Moves the wall clock, and with it the input clock, and lets the timers fire. */
+  async advance(durationMs: number): Promise<void> {
+    await this.settle();
+    this.now += durationMs;
+    await this.settle();
+  }
+
+  /** Tells the operators that nothing more will come, and moves every clock past their timers. */
+  async endInput(): Promise<void> {
+    for (let round = 0; round < MAX_EXPIRY_ROUNDS; round++) {
+      const { operators } = (await (await this.settle()).running()).shop.scheduler;
+      let pending = false;
+      for (const operator of operators) {
+        const { timers } = operator.processor;
+        const [event, timeOfDay] = [timers.latest('event'), Math.max(timers.latest('wall'), timers.latest('input'))];
+        pending ||= Math.max(event, timeOfDay) > Number.NEGATIVE_INFINITY;
+        operator.inputEnded = true;
+        timers.streamTime = Math.max(timers.streamTime, event);
+        this.now = Math.max(this.now, Math.ceil(timeOfDay));
+      }
+      if (!pending) return;
+    }
+    await this.settle();
+  }
+
+  /** The next call that runs the topology starts it again, from the disk or else from the changelogs. */
+  async stop({ keepDisk = true }: { keepDisk?: boolean } = {}): Promise<void> {
+    const instance = this.#instance;
+    this.#instance = undefined;
+    if (!keepDisk) this.#disk = new MemoryDisk();
+    await instance?.stop().finally(() => instance.env.driver.close());
+  }
+
+  async #start(): Promise<Instance> {
+    const clock: Clock = { now: () => this.now, after: systemClock.after };
+    const env = {
+      ...DEFAULT_TUNING,
+      commitIntervalMs: 0,
+      // No other instance can take over, however long a callback takes or a debugger pauses.
+      sessionTimeoutMs: 2 ** 31 - 1,
+      finite: true,
+      logger: silentLogger,
+      ...this.#options,
+      driver: this.broker.connect(),
+      directory: await StateDirectory.open(this.#disk, CACHE_BYTES),
+      clock,
+      metrics: this.metrics,
+    };
+    return new Instance(env, this.layout);
+  }
+}

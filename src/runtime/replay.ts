@@ -1,0 +1,71 @@
+import type { LoadedRecord } from '../capture/read.ts';
+import type { RawRecord } from '../capture/record.ts';
+import { TailraceError } from '../errors.ts';
+import { committedRecords, load } from '../kafka/embedded/contents.ts';
+import { partitionName } from '../kafka/partition-name.ts';
+import { seededRandom } from '../random.ts';
+import type { Tuning } from './environment.ts';
+import type { Layout } from './layout.ts';
+import { outputsOf } from './plan.ts';
+import { Rehearsal, type RehearsalOptions } from './rehearsal.ts';
+
+export interface ReplayOptions extends RehearsalOptions {
+  /** Interleaves the partitions at random, whatever their timestamps. */
+  readonly shuffleSeed?: number;
+}
+
+/** Runs a topology over recorded input until every timeout has expired, and returns all that it wrote. */
+export async function replay(
+  layout: Layout,
+  records: readonly LoadedRecord[],
+  options: ReplayOptions = {},
+): Promise<Iterable<RawRecord>> {
+  const { shuffleSeed } = options;
+  const rehearsal = new Rehearsal(layout, {
+    ...options,
+    rank: shuffleSeed === undefined ? undefined : randomRank(shuffleSeed),
+  });
+  const { broker } = rehearsal;
+  const outputs = [...outputsOf(layout).keys()];
+  const sources = [...layout.inputs.values()].filter(({ kind }) => kind === 'source').map(({ topic }) => topic);
+  load(
+    broker,
+    records.filter(({ topic }) => sources.includes(topic)),
+    rehearsal.now,
+  );
+
+  // A table without changes leaves no trace in a capture.
+  const wanted = sources.filter((topic) => !outputs.includes(topic));
+  const absent = wanted.filter((topic) => !broker.topics.has(topic));
+  if (records.length > 0 && absent.length > 0 && absent.length === wanted.length) {
+    const present = [...new Set(records.map(({ topic }) => topic))].join(', ');
+    throw new TailraceError(
+      'TOPIC_MISSING',
+      `The capture has none of the input topics (${absent.join(', ')}). It has ${present}.`,
+    );
+  }
+  for (const topic of absent) {
+    options.logger?.warn({ topic }, 'The capture has no records of this input topic');
+    broker.ensureTopic(topic, 1);
+  }
+
+  try {
+    await rehearsal.endInput();
+  } finally {
+    await rehearsal.stop();
+  }
+  return outputs.flatMap((topic) => [...committedRecords(broker, topic)]);
+}
+
+/** Each partition goes at a pace of its own, which changes now and then, so that some run far ahead of others. */
+function randomRank(seed: number): Tuning['rank'] {
+  const random = seededRandom(seed);
+  const runners = new Map<string, { rank: number; pace: number }>();
+  return (place) => {
+    const runner = runners.get(partitionName(place)) ?? { rank: 0, pace: 0 };
+    runners.set(partitionName(place), runner);
+    if (runner.pace === 0 || random() < 0.02) runner.pace = 1000 ** random();
+    runner.rank += runner.pace * random();
+    return runner.rank;
+  };
+}

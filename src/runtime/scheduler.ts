@@ -1,0 +1,155 @@
+import { Calls } from './calls.ts';
+import type { Environment } from './environment.ts';
+import { LaneQueue } from './lane-queue.ts';
+import type { ConnectorLane } from './lanes/connector-lane.ts';
+import type { RecordLane } from './lanes/record-lane.ts';
+import type { ShuffleLane } from './lanes/shuffle-lane.ts';
+import type { Operator } from './operator.ts';
+import type { Handover } from './route.ts';
+import type { Task } from './task.ts';
+
+/** A slice ends at either limit, to let the commit in flight, heartbeats and queries go on. */
+const SLICE_MS = 4;
+const SLICE_STEPS = 4096;
+
+/** The work that waits at one distance from the sources. */
+class Level {
+  readonly due: Operator[] = [];
+  readonly handovers: (Handover | undefined)[] = [];
+  first = 0;
+  end = 0;
+
+  take(): Handover {
+    const handover = this.handovers[this.first] as Handover;
+    this.handovers[this.first++] = undefined;
+    if (this.first === this.end) this.first = this.end = 0;
+    return handover;
+  }
+}
+
+export interface SlowTurn {
+  readonly task: Task;
+  readonly durationMs: number;
+}
+
+/**
+ * Chooses each next turn: results of calls, then timers and handovers from the deepest level up, then a new record. So
+ * all that a record leads to is done before the next one is read, and no queue grows.
+ */
+export class Scheduler {
+  readonly calls: Calls;
+  readonly recordLanes: RecordLane[] = [];
+  readonly connectorLanes: ConnectorLane[] = [];
+  /** The shuffle lanes that take handovers. */
+  readonly localLanes: ShuffleLane[] = [];
+  readonly operators: Operator[] = [];
+  /** How many turns have run. */
+  steps = 0;
+  lastTask: Task | undefined;
+  /** The longest turn, until someone clears it. */
+  slowest: SlowTurn | undefined;
+  readonly #env: Environment;
+  readonly #levels: Level[];
+  readonly #lanes: LaneQueue;
+  #handovers = 0;
+
+  constructor(env: Environment, depths: number, signal: AbortSignal, notify: () => void) {
+    this.calls = new Calls(signal, notify);
+    this.#env = env;
+    this.#levels = Array.from({ length: depths }, () => new Level());
+    this.#lanes = new LaneQueue(env.rank);
+  }
+
+  /** Whether no record is half processed, so that positions, state and output agree and can be committed. */
+  get atRest(): boolean {
+    return this.#handovers === 0 && !this.calls.pending;
+  }
+
+  /** Whether more input is known to be on its way. */
+  get expecting(): boolean {
+    return this.#lanes.blocked || this.calls.pending;
+  }
+
+  get nextWallTime(): number {
+    return Math.min(...this.operators.map(({ processor }) => processor.timers.nextWallTime));
+  }
+
+  readonly handOver = (handover: Handover): void => {
+    const level = this.#levels[handover.lane.input.depth];
+    level.handovers[level.end++] = handover;
+    this.#handovers++;
+  };
+
+  queueTimers(operator: Operator): void {
+    operator.queued = true;
+    this.#levels[operator.depth].due.push(operator);
+  }
+
+  /** Takes new records and timers for a moment. Returns whether there was anything to do. */
+  runSlice(): boolean {
+    for (const operator of this.operators) if (operator.processor.timers.due) operator.hurry();
+    // Whatever would write to a local lane that is behind waits for it, or the lane might never be free for handovers.
+    for (const lane of this.localLanes) lane.head();
+    const gate = Math.max(0, ...this.localLanes.map((lane) => (lane.behind ? lane.input.depth : 0)));
+    this.#lanes.reset(this.recordLanes.filter((lane) => lane.input.depth >= gate));
+
+    const before = this.steps;
+    for (const lane of this.connectorLanes) {
+      if (lane.input.depth >= gate && this.atRest && lane.step()) this.steps++;
+    }
+    this.#run(true);
+    return this.steps > before;
+  }
+
+  /** As `runSlice`, but only towards being at rest. */
+  finishSlice(): boolean {
+    const before = this.steps;
+    this.#run(false);
+    return this.steps > before;
+  }
+
+  /** Sends the waiting handovers through their topics, when a commit cannot wait for the timers that precede them. */
+  spill(): void {
+    for (const level of this.#levels) {
+      for (; level.first < level.end; this.#handovers--) {
+        const handover = level.take();
+        handover.route.write(handover.lane.partition, handover.element, handover);
+      }
+    }
+  }
+
+  #run(admit: boolean): void {
+    const { clock } = this.#env;
+    const start = clock.now();
+    const lastStep = this.steps + SLICE_STEPS;
+    for (let now = start; now - start < SLICE_MS && this.steps < lastStep && this.#step(admit); this.steps++) {
+      const previous = now;
+      now = clock.now();
+      if (now - previous > (this.slowest?.durationMs ?? SLICE_MS) && this.lastTask) {
+        this.slowest = { task: this.lastTask, durationMs: now - previous };
+      }
+    }
+  }
+
+  #step(admit: boolean): boolean {
+    if (this.calls.pending) {
+      if (this.calls.deliver()) return true;
+      if (this.calls.saturated) return false;
+    }
+    if (!admit && this.#handovers === 0) return false;
+    for (let depth = this.#levels.length - 1; depth >= 0; depth--) {
+      const level = this.#levels[depth];
+      while (level.due.length > 0) {
+        if (level.due[0].fireTimer()) return true;
+        (level.due.shift() as Operator).queued = false;
+      }
+      if (level.first < level.end) {
+        const handover = level.take();
+        this.#handovers--;
+        handover.lane.receive(handover);
+        return true;
+      }
+    }
+    return this.#lanes.step();
+  }
+}
