@@ -1,0 +1,88 @@
+import { filter, map, merge, type Observable } from 'rxjs';
+import { keyBy, sideOutput, TailraceError, text } from '../../index.ts';
+import type { Dialect } from '../dialect.ts';
+import { dialectFor, type Format } from '../dialects/index.ts';
+import { Transaction } from '../transaction.ts';
+import { type AuditRecord, writeAudit } from './audit.ts';
+import { collect } from './collect.ts';
+import { pieceCodec, releaseCodec } from './messages.ts';
+import { readChanges } from './read-changes.ts';
+import { readMarkers } from './read-markers.ts';
+import { releaseInOrder } from './release.ts';
+import type { Setup } from './setup.ts';
+import { waitedTables } from './setup.ts';
+
+export interface AssemblyOptions {
+  /** Starts the names of its shuffles, operators and stores. The default is `cdc`. */
+  readonly name?: string;
+  readonly format: Format | Dialect;
+  readonly topics: readonly string[];
+  readonly markers: string;
+  /** The topic for whatever cannot be delivered. */
+  readonly audit: string;
+  /** The tables to wait for. By default, those that `topics` are named after. */
+  readonly tables?: readonly string[];
+  /** The base URL of a Confluent-compatible schema registry. */
+  readonly registry?: string;
+  /** The default is `commit`, which needs a marker topic with one partition. */
+  readonly order?: 'commit' | 'none';
+  /** In milliseconds. The default is ten minutes. */
+  readonly timeout?: number;
+  /** The default is `quarantine`. */
+  readonly onTimeout?: 'quarantine' | 'hold';
+}
+
+/**
+ * Puts the scattered changes of a database back together as whole transactions, each once and in commit order. A
+ * `keyBy` after it keeps that order for each key.
+ *
+ * @example
+ * assembleTransactions({
+ *   format: 'debezium-postgres',
+ *   topics: ['shop.public.orders', 'shop.public.items'],
+ *   markers: 'shop.transaction',
+ *   audit: 'shop.audit',
+ * }).pipe(filter(({ changes }) => changes.length > 1));
+ */
+export function assembleTransactions(options: AssemblyOptions): Observable<Transaction> {
+  const setup = setUp(options);
+  const { changes, notices } = readChanges(setup);
+  const { markers, beacons } = readMarkers(setup);
+  const pieces = merge(changes, markers).pipe(
+    keyBy(`${setup.name}.by-transaction`, (piece) => piece.transactionId, { key: text, value: pieceCodec }),
+  );
+  const finished = merge(collect(pieces, beacons, setup), notices);
+
+  const transactions = setup.ordered
+    ? releaseInOrder(
+        finished.pipe(keyBy(`${setup.name}.in-order`, () => '', { key: text, value: releaseCodec, partitions: 1 })),
+        setup,
+      )
+    : finished.pipe(
+        filter((message) => message.kind === 'part' || message.kind === 'row'),
+        map((message) => new Transaction(message.kind === 'row' ? null : message.id, message.json)),
+      );
+  return merge(transactions, writeAudit(setup.audit, options.audit));
+}
+
+function setUp(options: AssemblyOptions): Setup {
+  const { name = 'cdc', format, topics, markers, tables, registry, timeout = 600_000 } = options;
+  if (topics.includes(markers)) {
+    throw new TailraceError(
+      'INVALID_SETTING',
+      `The marker topic ${markers} is also among the table topics. Take it out of 'topics'.`,
+    );
+  }
+  const dialect = typeof format === 'string' ? dialectFor(format, { registry }) : format;
+  return {
+    name,
+    dialect,
+    topics,
+    markers,
+    waitsFor: waitedTables(dialect, topics, tables),
+    ordered: options.order !== 'none',
+    timeoutMs: timeout,
+    holds: options.onTimeout === 'hold',
+    audit: sideOutput<AuditRecord>(),
+  };
+}

@@ -1,0 +1,106 @@
+import { structured } from '../../codecs/structured.ts';
+import type { Codec } from '../../index.ts';
+import type { ChangeEvent, TableCount } from '../dialect.ts';
+
+// What the stages of assembly send each other, and how it is stored.
+
+/** A transaction's end, seen for the first time. */
+export interface Marker {
+  readonly kind: 'marker';
+  readonly transactionId: string;
+  /** Its place in commit order: dense, from 0. */
+  readonly number: number;
+  readonly position: string | null;
+  readonly committedAt: number | null;
+  /** Of the tables that are waited for. */
+  readonly counts: readonly TableCount[];
+}
+
+export type Piece = ChangeEvent | Marker;
+
+/** The newest marker, which tells every task that the connector has moved on from whatever came before. */
+export interface Beacon {
+  readonly number: number;
+  readonly position: string | null;
+  readonly timestamp: number;
+}
+
+/** A finished output record: a whole transaction, or one part of it. */
+export interface ReadyPart {
+  readonly kind: 'part';
+  readonly id: string;
+  readonly number: number;
+  readonly index: number;
+  readonly count: number;
+  readonly timestamp: number;
+  readonly json: Buffer;
+}
+
+/** A transaction that yields no output. It has no number if its marker never came. */
+export interface Skip {
+  readonly kind: 'skip';
+  readonly id: string;
+  readonly number: number | null;
+}
+
+/** The transaction that a partition last had a change of. */
+export interface Predecessor {
+  readonly id: string;
+  readonly commitsAfter: string | null;
+  readonly timestamp: number;
+}
+
+export interface SnapshotRow {
+  readonly kind: 'row';
+  readonly after: Predecessor | null;
+  readonly timestamp: number;
+  readonly json: Buffer;
+}
+
+/** Says that a partition has no more rows of the initial snapshot: as of `time`, or with null for good. */
+export interface Passed {
+  readonly kind: 'passed';
+  readonly topic: string;
+  readonly partition: number;
+  readonly partitions: number;
+  readonly time: number | null;
+}
+
+export type Release = ReadyPart | Skip | SnapshotRow | Passed;
+
+const NEWLINE = 0x0a;
+const HEAD = structured<unknown>();
+
+/** Plain data, then a newline, then bytes that are never parsed. */
+export function pack(head: unknown, bodies: readonly Buffer[]): Buffer {
+  const line = `${HEAD.encode(head)}\n`;
+  const packed = Buffer.allocUnsafe(bodies.reduce((size, body) => size + body.length, Buffer.byteLength(line)));
+  let at = packed.write(line);
+  for (const body of bodies) {
+    packed.set(body, at);
+    at += body.length;
+  }
+  return packed;
+}
+
+export function unpack<Head>(packed: Buffer): [head: Head, bodies: Buffer] {
+  const end = packed.indexOf(NEWLINE);
+  return [HEAD.decode(packed.subarray(0, end)) as Head, packed.subarray(end + 1)];
+}
+
+/** For messages that may carry bytes in `json`. */
+export function messageCodec<T extends object>(): Codec<T> {
+  return {
+    encode(message: T): Buffer {
+      const { json, ...head } = message as { json?: Buffer };
+      return pack(head, json ? [json] : []);
+    },
+    decode(packed: Buffer): T {
+      const [head, json] = unpack<T>(packed);
+      return json.length > 0 ? Object.assign(head, { json }) : head;
+    },
+  };
+}
+
+export const pieceCodec: Codec<Piece> = messageCodec();
+export const releaseCodec: Codec<Release> = messageCodec();

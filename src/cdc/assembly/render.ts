@@ -1,0 +1,45 @@
+import type { Part } from '../transaction.ts';
+import type { Marker } from './messages.ts';
+
+const COMMA = 0x2c;
+const CLOSE_ARRAY = 0x5d;
+const CLOSE_OBJECT = 0x7d;
+
+let lastTime: number | undefined;
+let lastTimeText = '';
+
+/** Neighbouring transactions often share a millisecond, and formatting one is dearer than all the rest of a head. */
+function timeText(time: number | null): string {
+  if (time === null) return 'null';
+  if (time !== lastTime) lastTimeText = JSON.stringify(new Date(time));
+  lastTime = time;
+  return lastTimeText;
+}
+
+/** An object's opening members, as JSON text without its closing brace, and then `changes`, with no parsing. */
+export function withChanges(
+  head: string,
+  part: Part | undefined,
+  changes: readonly { readonly json: Buffer }[],
+): Buffer {
+  const opening = `${head}${part ? `,"part":{"index":${part.index},"count":${part.count}}` : ''},"changes":[`;
+  let size = Buffer.byteLength(opening) + Math.max(changes.length, 1) + 1;
+  for (const { json } of changes) size += json.length;
+
+  const record = Buffer.allocUnsafe(size);
+  let at = record.write(opening);
+  for (const { json } of changes) {
+    record.set(json, at);
+    at += json.length;
+    record[at++] = COMMA;
+  }
+  record[size - 2] = CLOSE_ARRAY;
+  record[size - 1] = CLOSE_OBJECT;
+  return record;
+}
+
+export function transactionHead({ transactionId, position, committedAt }: Marker): string {
+  return `{"id":${JSON.stringify(transactionId)},"position":${JSON.stringify(position)},"committedAt":${timeText(committedAt)}`;
+}
+
+export const SNAPSHOT_HEAD = '{"id":null,"position":null,"committedAt":null';

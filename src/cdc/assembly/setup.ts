@@ -1,0 +1,67 @@
+import { type Codec, currentRecord, type SideOutput, type Topic, topic } from '../../index.ts';
+import type { CdcRecord, Dialect } from '../dialect.ts';
+import type { AuditRecord } from './audit.ts';
+
+/** What the stages of one assembly share. */
+export interface Setup {
+  readonly name: string;
+  readonly dialect: Dialect;
+  readonly topics: readonly string[];
+  readonly markers: string;
+  readonly ordered: boolean;
+  readonly timeoutMs: number;
+  readonly holds: boolean;
+  readonly audit: SideOutput<AuditRecord>;
+  waitsFor(table: string): boolean;
+}
+
+export function waitedTables(
+  dialect: Dialect,
+  topics: readonly string[],
+  tables?: readonly string[],
+): Setup['waitsFor'] {
+  const listed = tables?.map((table) => table.toLowerCase());
+  const known = new Map<string, boolean>();
+  return (table) => {
+    let waited = known.get(table);
+    if (waited === undefined) {
+      waited = listed?.includes(table.toLowerCase()) ?? topics.some((name) => dialect.isTopicOf(table, name));
+      known.set(table, waited);
+    }
+    return waited;
+  };
+}
+
+class AmbientRecord implements CdcRecord {
+  readonly topic: string;
+  readonly value: Buffer;
+
+  constructor(name: string, value: Buffer) {
+    this.topic = name;
+    this.value = value;
+  }
+
+  get key(): Buffer | null {
+    return currentRecord().key;
+  }
+
+  header(name: string): Uint8Array | null | undefined {
+    return currentRecord().headers.findLast((header) => header[0] === name)?.[1];
+  }
+}
+
+/** A topic whose records a dialect reads. */
+export function dialectTopic<T>(name: string, read: (record: CdcRecord) => T): Topic<unknown, T> {
+  const value: Codec<T> = {
+    decode: (bytes) => read(new AmbientRecord(name, bytes)),
+    encode() {
+      throw new TypeError('A dialect only reads.');
+    },
+  };
+  return topic(name, { value });
+}
+
+/** Compares log positions, or ids, that are decimal digits. Any other text gets an order too, if an arbitrary one. */
+export function isBefore(a: string, b: string): boolean {
+  return a.length === b.length ? a < b : a.length < b.length;
+}

@@ -1,0 +1,68 @@
+import { onTestFinished } from 'vitest';
+import { fromCaptured, type LoadedRecord } from '../../src/capture/read.ts';
+import type { RawRecord } from '../../src/capture/record.ts';
+import type { Topology } from '../../src/index.ts';
+import { committedRecords, load } from '../../src/kafka/embedded/contents.ts';
+import { layOutFor } from '../../src/runtime/application.ts';
+import { Rehearsal, type RehearsalOptions } from '../../src/runtime/rehearsal.ts';
+import { type ReplayOptions, replay } from '../../src/runtime/replay.ts';
+
+type Settings = Record<string, string>;
+
+export const START_TIME = 1_800_000_000_000;
+
+/** A record with its key and value as text. */
+export function asText({ key, value, ...rest }: RawRecord) {
+  const text = (bytes: Uint8Array | null) => bytes && Buffer.from(bytes).toString();
+  return { ...rest, key: text(key), value: text(value) as string };
+}
+
+/** Replays lines of a capture, and gives a function that returns what a topic got. */
+export async function replayLines(
+  topology: Topology,
+  settings: Settings,
+  lines: readonly object[],
+  options?: ReplayOptions,
+) {
+  const written = [...(await replay(layOutFor(topology, { settings }), lines.map(fromCaptured), options))].map(asText);
+  return (topic: string) => written.filter((record) => record.topic === topic);
+}
+
+/** The real runtime on an embedded broker that has `topics`, with their partition counts. It stops with the test. */
+export function rehearse(
+  topology: Topology,
+  topics: Record<string, number>,
+  options: RehearsalOptions & { settings?: Settings } = {},
+) {
+  const rehearsal = new Rehearsal(layOutFor(topology, options), { startTime: START_TIME, ...options });
+  const { broker } = rehearsal;
+  for (const [name, partitions] of Object.entries(topics)) broker.ensureTopic(name, partitions);
+  onTestFinished(() => rehearsal.stop().catch(() => {}));
+
+  const put = (records: readonly LoadedRecord[]) => load(broker, records, rehearsal.now);
+  return Object.assign(rehearsal, {
+    put,
+    /** Appends values to a partition, strings as they are and the rest as JSON, and processes them. */
+    async send(
+      topic: string,
+      values: readonly unknown[],
+      place: { partition?: number; timestamp?: number; key?: string } = {},
+    ) {
+      const { partition = 0, timestamp, key } = place;
+      const bytes = (value: unknown) => Buffer.from(typeof value === 'string' ? value : JSON.stringify(value));
+      put(
+        values.map((value) => ({
+          topic,
+          partition,
+          timestamp,
+          key: key ? bytes(key) : null,
+          value: value === null ? null : bytes(value),
+          headers: [],
+        })),
+      );
+      await rehearsal.settle();
+    },
+    records: (topic: string) => [...committedRecords(broker, topic)].map(asText),
+    values: (topic: string) => [...committedRecords(broker, topic)].map((record) => asText(record).value),
+  });
+}
