@@ -1,0 +1,44 @@
+import process from 'node:process';
+import type { Command } from 'commander';
+import { Application, start } from '../runtime/application.ts';
+import type { Instance } from '../runtime/instance.ts';
+import { type RunFlags, startOptions, topologyArgument, withRunFlags } from './flags.ts';
+import { loadTopology } from './load-topology.ts';
+import { showProgress, type Work } from './progress.ts';
+
+export function runCommand(program: Command): void {
+  withRunFlags(program.command('run'))
+    .summary('run a topology on Kafka')
+    .description('Runs a topology on Kafka until SIGTERM or SIGINT, and then commits and leaves its group.')
+    .argument(...topologyArgument())
+    .addHelpText(
+      'after',
+      '\nExample:\n  tailrace run balances --brokers localhost:9092 --set input=payments --http 8080',
+    )
+    .action(run);
+}
+
+async function run(name: string, flags: RunFlags): Promise<void> {
+  const stopRequested = new Promise<string>((resolve) => {
+    for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, () => resolve(signal));
+  });
+  const topology = await loadTopology(name);
+  const options = await startOptions(flags);
+  const { logger } = options;
+
+  const application = await start(topology, options);
+  const instance = Application.instanceOf(application);
+  const hideProgress = showProgress(logger, () => restoring(instance));
+  void stopRequested.then((signal) => {
+    logger.info({ signal }, 'Stopping');
+    return instance.stop().catch(() => {});
+  });
+  await application.finished.finally(hideProgress);
+  logger.info({}, 'Stopped');
+}
+
+function restoring({ tenure }: Instance): Work | undefined {
+  if (!tenure || tenure.running) return undefined;
+  const sum = (field: 'done' | 'total'): number => tenure.restoring.reduce((total, store) => total + store[field], 0);
+  return { title: 'Restoring state', done: sum('done'), total: sum('total') };
+}
