@@ -33,4 +33,5 @@ export type { Logger } from './logger.ts';
 export { type Application, type StartOptions, start } from './runtime/application.ts';
 export { type ListState, listState } from './state/list-state.ts';
 export { type MapState, mapState } from './state/map-state.ts';
+export type { StateSpec } from './state/spec.ts';
 export { type ValueState, valueState } from './state/value-state.ts';
