@@ -18,6 +18,7 @@ export type ErrorCode =
   | 'INPUT_LOST'
   | 'INVALID_CAPTURE'
   | 'INVALID_VALUE'
+  | 'LISTEN_FAILED'
   | 'PROCESSING_FAILED'
   | 'UNREADABLE'
   | 'INVALID_SCHEMA'

@@ -26,14 +26,19 @@ async function run(name: string, flags: RunFlags): Promise<void> {
   const options = await startOptions(flags);
   const { logger } = options;
 
-  const application = await start(topology, options);
+  const http = flags.http === undefined ? undefined : await (await import('../http/server.ts')).serveHttp(flags.http);
+  if (http) logger.info({ url: http.url }, 'Serving HTTP');
+
+  const application = await start(topology, { ...options, advertise: options.advertise ?? http?.advertisable });
   const instance = Application.instanceOf(application);
+  http?.attach(instance);
   const hideProgress = showProgress(logger, () => restoring(instance));
   void stopRequested.then((signal) => {
     logger.info({ signal }, 'Stopping');
     return instance.stop().catch(() => {});
   });
   await application.finished.finally(hideProgress);
+  await http?.close();
   logger.info({}, 'Stopped');
 }
 

@@ -1,0 +1,38 @@
+import type { Server } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { createAdaptorServer } from '@hono/node-server';
+import { messageOf, TailraceError } from '../errors.ts';
+import { type Address, urlOf } from './address.ts';
+
+export type Handler = (request: Request) => Response | Promise<Response>;
+
+export interface Listener extends Address {
+  close(): Promise<void>;
+}
+
+const FIXES: Readonly<Record<string, string>> = {
+  EADDRINUSE: 'Another process is using that port. Stop it, or give --http another port.',
+  EACCES: 'This user may not open that port. Give --http a port above 1023.',
+  EADDRNOTAVAIL: 'That is not an address of this machine. The address that others use goes in --advertise.',
+};
+
+/** Port 0 takes any free one. */
+export async function listen(address: Address, handler: Handler): Promise<Listener> {
+  // A topology's own use of fetch must meet the platform's Request and Response, not the adapter's.
+  const server = createAdaptorServer({ fetch: handler, overrideGlobalObjects: false }) as Server;
+  await new Promise<void>((resolve, reject) => {
+    server.once('error', reject).listen(address.port, address.host, resolve);
+  }).catch((cause: NodeJS.ErrnoException) => {
+    const fix = FIXES[cause.code ?? ''] ?? `${messageOf(cause)}. Check --http.`;
+    throw new TailraceError('LISTEN_FAILED', `Cannot serve ${urlOf(address)}. ${fix}`, { cause });
+  });
+  return {
+    host: address.host,
+    port: (server.address() as AddressInfo).port,
+    close: () =>
+      new Promise((resolve) => {
+        server.close(() => resolve());
+        server.closeAllConnections();
+      }),
+  };
+}
