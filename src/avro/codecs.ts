@@ -1,29 +1,20 @@
 import type { Codec } from '../codecs/codec.ts';
 import { TailraceError } from '../errors.ts';
 import { compile } from './compiled.ts';
-import { frame, idRef, type SchemaRef, storedFrame, topicFrame } from './framing.ts';
+import { type AvroOptions, framedCodec, type Written } from './framed-codec.ts';
 import type { AvroValue } from './infer.ts';
-import { clientOf, type SchemaRegistry } from './registry.ts';
+import { typeLabel } from './logical-types.ts';
+import type { SchemaRegistry } from './registry.ts';
 import type { AvroSchema, GenericRecord } from './schema.ts';
-import { branchName } from './schema-tree.ts';
 
 /**
  * @example
- * const options: AvroOptions = { registry, subject: 'com.example.User' };
+ * const options: GenericAvroOptions = { registry, required: ['id'] };
  */
-export interface AvroOptions {
-  /** Needed for topics. In state and shuffles it remembers older schemas, so that `earlier` need not. */
-  readonly registry?: SchemaRegistry;
-  /** Default: `<topic>-value` or `<topic>-key`, and in state and shuffles the schema's full name. */
-  readonly subject?: string;
-  /** The schemas that state may have been written with while there was no registry. */
-  readonly earlier?: readonly AvroSchema[];
-}
-
-/** A value with the schema that it is written in. */
-interface Written {
-  readonly schema: AvroSchema;
-  readonly value: unknown;
+export interface GenericAvroOptions extends AvroOptions {
+  readonly registry: SchemaRegistry;
+  /** A record that lacks one of these fields, or has null there, is unreadable. */
+  readonly required?: readonly string[];
 }
 
 /**
@@ -36,7 +27,7 @@ interface Written {
  */
 export function avro<const S extends AvroSchema>(schema: S, options: AvroOptions = {}): Codec<AvroValue<S>> {
   const reader = compile(schema);
-  return avroCodec(
+  return framedCodec(
     { ...options, earlier: [...(options.earlier ?? []), schema] },
     (value) => ({ schema, value }),
     (written) => reader.adopt(written.value, compile(written.schema)) as AvroValue<S>,
@@ -49,12 +40,17 @@ export function avro<const S extends AvroSchema>(schema: S, options: AvroOptions
  * @example
  * const { schema, value } = genericAvro({ registry }).decode(bytes);
  */
-export function genericAvro(options: AvroOptions & { readonly registry: SchemaRegistry }): Codec<GenericRecord> {
-  return avroCodec<GenericRecord>(
-    options,
-    (record) => record,
-    (written) => written as GenericRecord,
-  );
+export function genericAvro(options: GenericAvroOptions): Codec<GenericRecord> {
+  const { required = [] } = options;
+  const checked = (written: Written): GenericRecord => {
+    const { tree } = compile(written.schema);
+    if (tree.type !== 'record') throw new TailraceError('UNREADABLE', `The value is ${typeLabel(tree)}, not a record`);
+    const record = written as GenericRecord;
+    const missing = required.find((field) => (record.value[field] ?? null) === null);
+    if (missing) throw new TailraceError('UNREADABLE', `The ${tree.name} record has no value in a field ${missing}`);
+    return record;
+  };
+  return framedCodec<GenericRecord>(options, (record) => record, checked);
 }
 
 /**
@@ -66,53 +62,4 @@ export function genericAvro(options: AvroOptions & { readonly registry: SchemaRe
  */
 export function toSpecific<const S extends AvroSchema>(record: GenericRecord, schema: S): AvroValue<S> {
   return compile(schema).adopt(record.value, compile(record.schema)) as AvroValue<S>;
-}
-
-function avroCodec<T>(options: AvroOptions, lower: (value: T) => Written, raise: (written: Written) => T): Codec<T> {
-  const registry = options.registry && clientOf(options.registry);
-  const local = new Map(options.earlier?.map((schema) => [compile(schema).fingerprint, schema]));
-
-  const write = (value: T, refOf: (schema: AvroSchema) => SchemaRef): Buffer => {
-    const written = lower(value);
-    // Encoded first, so that no schema is registered for a value that does not fit it.
-    const body = compile(written.schema).binary.encode(written.value);
-    return frame(refOf(written.schema), body);
-  };
-  const read = (schema: AvroSchema, body: Buffer): T => raise({ schema, value: compile(schema).binary.decode(body) });
-
-  const storedRef = (schema: AvroSchema): SchemaRef => {
-    const compiled = compile(schema);
-    if (!registry) return { kind: 'fingerprint', hex: compiled.fingerprint };
-    return registry.refOf(compiled) ?? idRef(registry.register(options.subject ?? branchName(compiled.tree), schema));
-  };
-  const storedSchema = (ref: SchemaRef): AvroSchema =>
-    (ref.kind === 'fingerprint' ? local.get(ref.hex) : registry?.schemaOf(ref)) ?? unknownWriter(ref);
-
-  return {
-    encode: (value) => write(value, storedRef),
-    decode(bytes: Buffer): T {
-      const { ref, body } = storedFrame(bytes);
-      return read(storedSchema(ref), body);
-    },
-    forTopic(topic: string, part: 'key' | 'value'): Codec<T> {
-      if (!registry)
-        throw new TailraceError('INVALID_TOPOLOGY', `The Avro codec of topic ${topic} needs a \`registry\``);
-      const subject = options.subject ?? `${topic}-${part}`;
-      return {
-        encode: (value) => write(value, (schema) => idRef(registry.register(subject, schema))),
-        decode(bytes: Buffer): T {
-          const { ref, body } = topicFrame(bytes, part, () => undefined);
-          return read(registry.schemaOf(ref), body);
-        },
-      };
-    },
-  };
-}
-
-function unknownWriter(ref: SchemaRef): never {
-  const fix =
-    ref.kind === 'fingerprint'
-      ? 'another schema, and without a registry. Add that schema to `earlier`.'
-      : 'a schema from a registry. Give the codec that `registry`.';
-  throw new TailraceError('INCOMPATIBLE_SCHEMA', `The stored value was written with ${fix}`);
 }

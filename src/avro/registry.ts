@@ -31,14 +31,22 @@ export interface SchemaRegistry {
   newest(subject: string, schemas: readonly AvroSchema[]): AvroSchema;
 }
 
+/** A topology is built anew for each task and after each wait, so what has been fetched must outlive it. */
+const clients: Map<string, RegistryClient> = new Map();
+
 /**
- * Connects to a Confluent-compatible schema registry, when first needed.
+ * Connects to a Confluent-compatible schema registry, when first needed. Calls with the same arguments share a cache.
  *
  * @example
  * const registry = schemaRegistry('https://user:secret@registry.example.com');
  */
 export function schemaRegistry(url: string, options: RegistryOptions = {}): SchemaRegistry {
-  return new RegistryClient(url, options);
+  const { username, password, token, register } = options;
+  // A token function is a new closure in each build, and is known by its source.
+  const key = JSON.stringify([url, username, password, token?.toString(), register]);
+  const client = clients.get(key) ?? new RegistryClient(url, options);
+  clients.set(key, client);
+  return client;
 }
 
 export function clientOf(registry: SchemaRegistry): RegistryClient {
@@ -53,7 +61,7 @@ export class RegistryClient implements SchemaRegistry {
   readonly #schemas: Lookups<string, AvroSchema> = new Lookups();
   readonly #ids: Map<string, Lookups<Compiled, number>> = new Map();
   readonly #newest: Lookups<string, string> = new Lookups();
-  readonly #refs: Map<Compiled, SchemaRef> = new Map();
+  readonly #refs: WeakMap<object, SchemaRef> = new WeakMap();
 
   constructor(url: string, options: RegistryOptions) {
     this.#api = new RegistryApi(url, options);
@@ -74,8 +82,8 @@ export class RegistryClient implements SchemaRegistry {
   }
 
   /** The id that `schema` was fetched by, if it was. */
-  refOf(schema: Compiled): SchemaRef | undefined {
-    return this.#refs.get(schema);
+  refOf(schema: AvroSchema): SchemaRef | undefined {
+    return this.#refs.get(schema as object);
   }
 
   register(subject: string, schema: AvroSchema): number {
@@ -104,14 +112,16 @@ export class RegistryClient implements SchemaRegistry {
   }
 
   #highestId(schemas: readonly AvroSchema[]): Compiled {
-    const idOf = (schema: Compiled): string => this.refOf(schema)?.hex ?? '';
-    return schemas.map(compile).reduce((highest, schema) => (idOf(schema) >= idOf(highest) ? schema : highest));
+    const idOf = (schema: AvroSchema): string => this.refOf(schema)?.hex ?? '';
+    return compile(schemas.reduce((highest, schema) => (idOf(schema) >= idOf(highest) ? schema : highest)));
   }
 
   async #fetch(ref: SchemaRef): Promise<AvroSchema> {
     try {
       const schema = await this.#api.schema(ref);
-      this.#refs.set(compile(schema), ref);
+      // Compiled here, so that an invalid schema is refused once and not for each record.
+      compile(schema);
+      if (typeof schema === 'object') this.#refs.set(schema, ref);
       return schema;
     } catch (cause) {
       if (!(cause instanceof Refusal || hasCode(cause, 'INVALID_SCHEMA'))) throw cause;

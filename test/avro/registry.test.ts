@@ -83,7 +83,7 @@ describe('the registry client', () => {
     inTopic.encode({ n: 3 });
     expect(server.requests).toEqual(['POST /subjects/a%2Fb-key/versions', 'POST /subjects/Row/versions']);
 
-    const restarted = (schema) => avro(schema, { registry: schemaRegistry(server.url) });
+    const restarted = (schema) => avro(schema, { registry: schemaRegistry(server.freshUrl()) });
     const [wider, broken] = [restarted(recordOf({ n: 'long' })), restarted(recordOf({ n: 'string' }))];
     expect(await whenReady(() => wider.decode(stored))).toEqual({ n: 2n });
     await expect(whenReady(() => broken.decode(stored))).rejects.toThrow('the field n was int and is now string');
@@ -149,7 +149,7 @@ describe('the registry client', () => {
 
   it('tells a wrong address from an unknown id, where a 404 has no error code', async () => {
     const registry = await serve({ '/subjects': [] });
-    server.intercept = ({ url }) => (url === '/subjects' ? undefined : [404, '']);
+    server.intercept = (path) => (path === '/subjects' ? undefined : [404, '']);
     await expect(whenReady(() => registry.schema(7))).rejects.toMatchObject({ code: 'UNREADABLE' });
     const wrong = schemaRegistry(`${server.url}/wrong`);
     await expect(whenReady(() => wrong.schema(7))).rejects.toMatchObject({ code: 'INVALID_SETTING' });
@@ -159,7 +159,7 @@ describe('the registry client', () => {
   it('authenticates, and keeps secrets out of its errors', async () => {
     await serve({ '/schemas/ids/7': reply(row) });
     const allowed = [`Basic ${btoa('ada:p@ss')}`, 'Bearer t0ken'];
-    server.intercept = ({ headers }) => (allowed.includes(headers.authorization) ? undefined : [401, {}]);
+    server.intercept = (_, { headers }) => (allowed.includes(headers.authorization) ? undefined : [401, {}]);
     const as = (user) => server.url.replace('//', `//${user}@`);
     for (const registry of [
       schemaRegistry(as('ada:p%40ss')),
