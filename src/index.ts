@@ -28,6 +28,7 @@ export { keyedSource, type Progress, partitionedSource, progressOf, source } fro
 export { to } from './dsl/to.ts';
 export { type Topic, topic } from './dsl/topic.ts';
 export { defineTopology, type Topology } from './dsl/topology.ts';
+export type { Duration } from './duration.ts';
 export { type ErrorCode, TailraceError } from './errors.ts';
 export type { Logger } from './logger.ts';
 export { type Application, type StartOptions, start } from './runtime/application.ts';

@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { parseDuration } from '../dsl/settings.ts';
+import { parseDuration } from '../duration.ts';
 import { TailraceError } from '../errors.ts';
 import { DRIVER_NAMES, type DriverName } from '../kafka/drivers.ts';
 import type { ConnectOptions } from '../kafka/port.ts';

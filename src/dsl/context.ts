@@ -3,7 +3,8 @@ import type { Handles, StateSpecs } from '../state/spec.ts';
 import type { SideTarget } from './side-output.ts';
 
 /**
- * - `event`: the highest timestamp that the operator has seen in this partition. Only records move it.
+ * - `event`: the highest timestamp that the operator has seen in this partition. Only records and `advanceEventTime`
+ *   move it.
  * - `wall`: the time of day.
  * - `input`: the latest time of day as of which every topic upstream has been read to its end. It stands still during a
  *   backlog or while an instance upstream is away, so it suits timeouts. It needs `inputClock: true`.
@@ -38,6 +39,8 @@ export interface TaskContext<Shared extends StateSpecs> {
   readonly shared: Handles<Shared>;
   readonly logger: Logger;
   emitTo<T>(side: SideTarget<T>, value: NoInfer<T>): void;
+  /** Moves the `event` clock on for all keys of this task, as a record with that timestamp would. */
+  advanceEventTime(time: number): void;
 }
 
 /** What a callback can use, scoped to one key. It is valid until the callback returns. */

@@ -21,6 +21,7 @@ export interface SourceNode extends NodeBase {
   readonly keyCodec: Codec<unknown>;
   /** Why the topic may have only one partition. */
   readonly singlePartition?: string;
+  readonly eager?: boolean;
   read?(raw: RawFields, turn: Turn): void;
   report?(progress: Progress): void;
 }

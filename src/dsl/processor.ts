@@ -2,12 +2,13 @@ import { type Binary, decodeBinary } from '../codecs/binary.ts';
 import type { Codec } from '../codecs/codec.ts';
 import { TailraceError } from '../errors.ts';
 import type { Logger } from '../logger.ts';
-import type { Tables } from '../state/cells.ts';
+import type { Scope, Tables } from '../state/cells.ts';
 import { type Handles, openStores, type StateSpecs } from '../state/spec.ts';
 import type { Context, Timer } from './context.ts';
 import { type ProcessorNode, titleOf } from './graph.ts';
 import { Keyed } from './keyed.ts';
 import { outletOf, type SideTarget } from './side-output.ts';
+import { ALARM, OperatorSweeper } from './sweeper.ts';
 import { type DueTimer, OperatorTimers, type OutsideTime } from './timers.ts';
 import { checkedTimestamp, outsideTurn, type Turn } from './turn.ts';
 import type { Outlet } from './wiring.ts';
@@ -39,6 +40,7 @@ export class Processor implements AnyContext {
   readonly #host: ProcessorHost;
   readonly #outlet: Outlet<Keyed<unknown, unknown>>;
   readonly #onTimer: Callback<Timer> | undefined;
+  readonly #onAlarm: Callback<string>;
   #turn: Turn | undefined;
   #encodedKey: Binary | undefined;
 
@@ -50,12 +52,16 @@ export class Processor implements AnyContext {
     onTimer?: Callback<Timer>,
   ) {
     const self = this;
-    const keyScope = {
+    const keySweeper = new OperatorSweeper(this, () => keyScope.key);
+    const taskSweeper = new OperatorSweeper(this, () => SHARED_KEY);
+    const keyScope: Scope = {
+      sweeper: keySweeper,
       get key(): Binary {
         return self.#encodedKey ?? self.#misuse();
       },
     };
-    const taskScope = {
+    const taskScope: Scope = {
+      sweeper: taskSweeper,
       get key(): Binary {
         return self.#turn ? SHARED_KEY : self.#misuse();
       },
@@ -64,6 +70,10 @@ export class Processor implements AnyContext {
     this.#host = host;
     this.#outlet = outlet;
     this.#onTimer = onTimer;
+    this.#onAlarm = (label) => {
+      keySweeper.ring(label);
+      taskSweeper.ring(label);
+    };
     this.partition = host.partition;
     this.logger = host.logger;
     this.state = openStores(node.state, tables, keyScope);
@@ -89,6 +99,11 @@ export class Processor implements AnyContext {
     outlet.emit(value);
   };
 
+  readonly advanceEventTime = (time: number): void => {
+    if (!this.#turn) this.#misuse();
+    this.timers.streamTime = Math.max(this.timers.streamTime, checkedTimestamp(time));
+  };
+
   onElement(element: Keyed<unknown, unknown>, callback: Callback<unknown>, turn: Turn): void {
     if (!(element instanceof Keyed)) {
       throw new TailraceError(
@@ -105,6 +120,7 @@ export class Processor implements AnyContext {
   }
 
   onTimer({ key, clock, at, label }: DueTimer, turn: Turn): void {
+    if (label.startsWith(ALARM)) return this.#call(undefined, key, this.#onAlarm, label, turn);
     if (!this.#onTimer) return;
     this.#call(
       decodeBinary(this.#node.keyCodec as Codec<unknown>, key),

@@ -1,3 +1,4 @@
+import { parseDuration } from '../duration.ts';
 import { messageOf, TailraceError } from '../errors.ts';
 
 export interface SettingOptions {
@@ -23,16 +24,8 @@ export type SettingsOf<Specs> = { readonly [Name in keyof Specs]: Specs[Name] ex
 /** Settings as they are given: as text, by their command-line names. */
 export type GivenSettings = Readonly<Record<string, string | undefined>>;
 
-const UNIT_MS: Readonly<Record<string, number>> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
-
 function expected(what: string): never {
   throw new Error(`expected ${what}`);
-}
-
-export function parseDuration(text: string): number {
-  const [, amount, unit] =
-    /^(\d+(?:\.\d+)?) ?(ms|s|m|h|d)$/.exec(text) ?? expected('a duration, such as 500ms, 30s or 10m');
-  return Math.round(Number(amount) * UNIT_MS[unit]);
 }
 
 function parseList(text: string): string[] {

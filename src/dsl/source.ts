@@ -22,6 +22,8 @@ export interface SourceOptions<V> {
   readonly unreadable?: SideTarget<Unreadable>;
   /** Refuses to start unless the topic has one partition. Say why, and what to do, for the message. */
   readonly singlePartition?: string;
+  /** Reads this topic ahead of the others, whatever its timestamps. */
+  readonly eager?: boolean;
 }
 
 /** Says that a partition has been read to where it ended at `time`. */
@@ -37,7 +39,7 @@ function read<V, T>(
   keying: SourceNode['keying'],
   toElement: ToElement<V, T>,
 ): Observable<T> {
-  const { timestamp, validate, singlePartition } = options;
+  const { timestamp, validate, singlePartition, eager } = options;
   const codec = topic.value;
   const outlet = new Outlet<T>();
   const unreadable = options.unreadable && outletOf(options.unreadable);
@@ -49,6 +51,7 @@ function read<V, T>(
     keying,
     keyCodec: keying === 'key' ? topic.key : text,
     singlePartition,
+    eager,
     read(raw: RawFields, turn: Turn): void {
       const bytes = raw.value();
       if (bytes === null && !codec.acceptsNull) return turn.host.metrics.add(TOMBSTONES, topic.name);

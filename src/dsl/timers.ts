@@ -2,6 +2,7 @@ import { TailraceError } from '../errors.ts';
 import { type Cells, NUMBER_FORMAT, type Scope, type Tables } from '../state/cells.ts';
 import { type StoredTimer, TimerQueue } from '../state/timer-queue.ts';
 import type { Timer, TimerClock, Timers } from './context.ts';
+import { ALARM } from './sweeper.ts';
 import { requireTurn } from './turn.ts';
 
 const CLOCKS = ['turn', 'event', 'input', 'wall'] as const;
@@ -52,7 +53,13 @@ export class OperatorTimers implements Timers {
     const lacking = this.#refusals[clock];
     if (lacking) throw new TailraceError('INVALID_TOPOLOGY', `An operator needs ${lacking} to set this timer.`);
     if (!Number.isFinite(at)) throw new RangeError(`A timer cannot be set for ${at}. Give milliseconds since 1970.`);
-    this.#queues[clock].set({ key: this.#scope.key, at, label });
+    if (label.startsWith(ALARM)) throw new RangeError("A timer's label cannot start with a NUL character.");
+    this.add(clock, { key: this.#scope.key, at, label });
+  }
+
+  /** As `set`, unchecked. */
+  add(clock: Timer['clock'], timer: StoredTimer): void {
+    this.#queues[clock].set(timer);
   }
 
   cancel(clock: TimerClock, at: number, label = ''): void {

@@ -37,7 +37,7 @@ export class LaneQueue {
 
   #look(lane: RecordLane): boolean {
     const head = lane.head();
-    if (head) lane.rank = this.#rank ? this.#rank(lane, head.timestamp) : head.timestamp;
+    if (head) lane.rank = this.#rank ? this.#rank(lane, head.timestamp) : lane.eager ? -1 : head.timestamp;
     else if (lane.awaited) this.blocked = true;
     return head !== undefined;
   }

@@ -5,7 +5,7 @@ import type { ProcessorNode } from '../dsl/graph.ts';
 import { TailraceError } from '../errors.ts';
 import { type Cells, formatOf, type Tables } from '../state/cells.ts';
 import type { Shard } from '../state/shard.ts';
-import { storeName } from '../state/spec.ts';
+import { type StateSpec, storeName, ttlOf } from '../state/spec.ts';
 
 /** What an operator's state depends on, as far as it can be told without running user code. It is kept with the state. */
 export interface Shape {
@@ -18,12 +18,17 @@ export function shapeCell(tables: Tables): Cells<Shape> {
   return tables.table('$shape', formatOf(structured<Shape>()));
 }
 
+function kindOf(spec: StateSpec<unknown>): string {
+  const ttl = ttlOf(spec);
+  return `${spec.timeRanges ? 'window' : spec.kind} state${ttl ? ` with a TTL on the ${ttl.clock} clock` : ''}`;
+}
+
 export function shapeOf(node: ProcessorNode): Shape {
   const [input] = keyedInputsOf(node);
   const byCodec = node.keyCodec === structuredKey() ? 'the default key codec' : 'a key codec of its own';
   const stores = [
-    ...Object.entries(node.state).map(([field, spec]) => [storeName(field, spec), `${spec.kind} state`]),
-    ...Object.entries(node.shared).map(([field, spec]) => [storeName(field, spec), `shared ${spec.kind} state`]),
+    ...Object.entries(node.state).map(([field, spec]) => [storeName(field, spec), kindOf(spec)]),
+    ...Object.entries(node.shared).map(([field, spec]) => [storeName(field, spec), `shared ${kindOf(spec)}`]),
   ];
   return {
     keys: input.kind === 'source' && input.keying === 'partition' ? 'partitions as keys' : byCodec,

@@ -1,5 +1,6 @@
 import { type Binary, decodeBinary, toBinary } from '../codecs/binary.ts';
 import type { Codec } from '../codecs/codec.ts';
+import type { Sweeper } from './lifetime.ts';
 
 /** How a table's values are stored. */
 export interface Format<V> {
@@ -22,6 +23,7 @@ export interface Tables {
 /** The key that state handles act on. Reading it outside a callback throws. */
 export interface Scope {
   readonly key: Binary;
+  readonly sweeper?: Sweeper;
 }
 
 /** Stands for null, and is doubled where a value starts with it. */

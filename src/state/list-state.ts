@@ -1,8 +1,9 @@
 import { type Binary, delimit } from '../codecs/binary.ts';
 import type { Codec } from '../codecs/codec.ts';
 import { structured } from '../codecs/structured.ts';
-import { type Cells, type Format, formatOf, type Scope, type Tables } from './cells.ts';
-import { defined, type StateOptions, type StateSpec } from './spec.ts';
+import { type Cells, type Format, formatOf, NUMBER_FORMAT, type Scope, type Tables } from './cells.ts';
+import { expiringList } from './expiring.ts';
+import { defined, type StateOptions, type StateSpec, ttlOf } from './spec.ts';
 
 /** A list for the current key, with one stored entry for each item, so that `push` and `shift` cost the same at any size. */
 export interface ListState<V> extends Iterable<V> {
@@ -92,5 +93,14 @@ class List<V> implements ListState<V> {
  */
 export function listState<V>(codec: Codec<V> = structured(), options: StateOptions = {}): StateSpec<ListState<V>> {
   const format = formatOf(codec);
-  return { ...options, kind: 'list', open: (tables, name, scope) => new List(tables, name, format, scope) };
+  const ttl = ttlOf(options);
+  return {
+    ...options,
+    kind: 'list',
+    open(tables, name, scope): ListState<V> {
+      const list = new List(tables, name, format, scope);
+      if (!ttl) return list;
+      return expiringList(list, new List(tables, `${name}/deadlines`, NUMBER_FORMAT, scope), tables, name, scope, ttl);
+    },
+  };
 }

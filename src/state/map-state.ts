@@ -2,9 +2,10 @@ import { type Binary, delimit, endOfPrefix } from '../codecs/binary.ts';
 import type { Codec } from '../codecs/codec.ts';
 import { structured } from '../codecs/structured.ts';
 import { type Cells, type Format, formatOf, type Scope, type Tables } from './cells.ts';
+import { expiringMap } from './expiring.ts';
 import { decodeMapKey, encodeMapKey, type MapKey } from './ordered-key.ts';
 import { SortedIndex } from './sorted-index.ts';
-import { defined, type StateOptions, type StateSpec } from './spec.ts';
+import { defined, type StateOptions, type StateSpec, ttlOf } from './spec.ts';
 
 export interface MapRange {
   /** The lowest key to include. An array sorts just before the longer ones that start with it. */
@@ -115,5 +116,13 @@ export function mapState<K extends MapKey, V>(
   options: StateOptions = {},
 ): StateSpec<MapState<K, V>> {
   const format = formatOf(codec);
-  return { ...options, kind: 'map', open: (tables, name, scope) => new SortedMap<K, V>(tables, name, format, scope) };
+  const ttl = ttlOf(options);
+  return {
+    ...options,
+    kind: 'map',
+    open(tables, name, scope): MapState<K, V> {
+      const map = new SortedMap<K, V>(tables, name, format, scope);
+      return ttl ? expiringMap(map, tables, name, scope, ttl) : map;
+    },
+  };
 }

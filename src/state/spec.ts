@@ -1,6 +1,22 @@
+import { type Duration, millisecondsOf } from '../duration.ts';
+import { TailraceError } from '../errors.ts';
 import type { Scope, Tables } from './cells.ts';
+import type { Ttl } from './lifetime.ts';
 
-export interface StateOptions {
+export interface TtlOptions {
+  /** Deletes a value, or an item of a list or map, this long after it was last written. */
+  readonly ttl?: Duration;
+  /** What `ttl` is measured on. The default is `wall`. */
+  readonly ttlClock?: 'wall' | 'event';
+}
+
+/** In milliseconds since 1970, both ends included. */
+export interface TimeRange {
+  readonly from?: number;
+  readonly to?: number;
+}
+
+export interface StateOptions extends TtlOptions {
   /** The store's name in queries and in the changelog. By default it is the name of its field in `state`. */
   readonly name?: string;
 }
@@ -11,7 +27,18 @@ export interface StateOptions {
  */
 export interface StateSpec<Handle> extends StateOptions {
   readonly kind: 'value' | 'list' | 'map';
+  /** Whether `view` heeds its range. */
+  readonly timeRanges?: boolean;
   open(tables: Tables, name: string, scope: Scope): Handle;
+  /** What queries show for a key, if not the contents as they are stored. Undefined stands for nothing. */
+  view?(handle: Handle, range: TimeRange): unknown;
+}
+
+export function ttlOf({ ttl, ttlClock: clock = 'wall' }: TtlOptions): Ttl | undefined {
+  if (clock !== 'wall' && clock !== 'event') {
+    throw new TailraceError('INVALID_TOPOLOGY', `A ttlClock cannot be '${clock}'. Give 'wall' or 'event'.`);
+  }
+  return ttl === undefined ? undefined : { durationMs: millisecondsOf(ttl, 'A ttl', 1), clock };
 }
 
 export type StateSpecs = Readonly<Record<string, StateSpec<unknown>>>;

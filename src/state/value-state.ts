@@ -1,7 +1,8 @@
 import type { Codec } from '../codecs/codec.ts';
 import { structured } from '../codecs/structured.ts';
-import { type Cells, formatOf, type Scope } from './cells.ts';
-import { defined, type StateOptions, type StateSpec } from './spec.ts';
+import { type Cells, formatOf, NUMBER_FORMAT, type Scope } from './cells.ts';
+import { expiringValue } from './expiring.ts';
+import { defined, type StateOptions, type StateSpec, ttlOf } from './spec.ts';
 
 /** One value for the current key. After changing a value in place, `set` it again. */
 export interface ValueState<V> {
@@ -41,5 +42,15 @@ class Value<V> implements ValueState<V> {
  */
 export function valueState<V>(codec: Codec<V> = structured(), options: StateOptions = {}): StateSpec<ValueState<V>> {
   const format = formatOf(codec);
-  return { ...options, kind: 'value', open: (tables, name, scope) => new Value(tables.table(name, format), scope) };
+  const ttl = ttlOf(options);
+  return {
+    ...options,
+    kind: 'value',
+    open(tables, name, scope): ValueState<V> {
+      const value = new Value(tables.table(name, format), scope);
+      if (!ttl) return value;
+      const deadline = new Value(tables.table(`${name}/deadlines`, NUMBER_FORMAT), scope);
+      return expiringValue(value, deadline, tables, name, scope, ttl);
+    },
+  };
 }

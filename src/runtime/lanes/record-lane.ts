@@ -14,10 +14,13 @@ export abstract class RecordLane extends Lane {
   readonly cursor: PartitionCursor;
   /** The head record's place in the order. */
   rank = 0;
+  /** Whether its records go ahead of the other lanes', whatever their timestamps. */
+  readonly eager: boolean;
   #paused = false;
 
   constructor(task: Task, input: Input, start: PartitionOffset) {
     super(task, input, start);
+    this.eager = input.nodes.some((node) => node.kind === 'source' && node.eager);
     this.cursor = new PartitionCursor(task.shop.reader, start);
   }
 

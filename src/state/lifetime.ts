@@ -1,0 +1,82 @@
+import { type Cells, NUMBER_FORMAT, type Scope, type Tables } from './cells.ts';
+
+export interface Ttl {
+  readonly durationMs: number;
+  readonly clock: 'wall' | 'event';
+}
+
+/** What stores with a TTL ask of their operator. A query has none, and sees what has not been swept yet. */
+export interface Sweeper {
+  now(clock: Ttl['clock']): number;
+  enrol(store: string, lifetime: Lifetime): void;
+  /** Has `onAlarm` of that store's lifetime called for the current key. */
+  remind(store: string, clock: Ttl['clock'], at: number): void;
+}
+
+/** The contents of one store for the current key, in the order in which they expire. */
+export interface Perishable {
+  firstDeadline(): number | undefined;
+  dropFirst(): void;
+}
+
+/** A large list or map is freed over several turns. */
+const DROPS_PER_TURN = 1024;
+
+/**
+ * Expires the contents of one store. Each key has one alarm, which is never later than its first deadline and is moved
+ * only when it rings. So a write costs no timer, and a read only a look at the alarm.
+ */
+export class Lifetime {
+  readonly #name: string;
+  readonly #ttl: Ttl;
+  readonly #scope: Scope;
+  readonly #contents: Perishable;
+  readonly #alarms: Cells<number>;
+
+  constructor(tables: Tables, name: string, scope: Scope, ttl: Ttl, contents: Perishable) {
+    this.#name = name;
+    this.#ttl = ttl;
+    this.#scope = scope;
+    this.#contents = contents;
+    this.#alarms = tables.table(`${name}/alarms`, NUMBER_FORMAT);
+    scope.sweeper?.enrol(name, this);
+  }
+
+  /** The deadline of something that is written now. */
+  grant(): number {
+    const deadline = this.#now() + this.#ttl.durationMs;
+    if (this.#alarms.get(this.#scope.key) === undefined) this.#arm(deadline);
+    return deadline;
+  }
+
+  /** Drops what has expired before its alarm could ring. */
+  catchUp(): void {
+    const alarm = this.#scope.sweeper && this.#alarms.get(this.#scope.key);
+    if (alarm !== undefined && alarm <= this.#now()) this.#sweep(Number.POSITIVE_INFINITY);
+  }
+
+  onAlarm(): void {
+    const next = this.#sweep(DROPS_PER_TURN);
+    if (next === undefined) this.#alarms.delete(this.#scope.key);
+    else this.#arm(next);
+  }
+
+  /** Returns the first deadline that is left. */
+  #sweep(limit: number): number | undefined {
+    const now = this.#now();
+    for (let dropped = 0; ; dropped++) {
+      const deadline = this.#contents.firstDeadline();
+      if (deadline === undefined || deadline > now || dropped === limit) return deadline;
+      this.#contents.dropFirst();
+    }
+  }
+
+  #arm(at: number): void {
+    this.#alarms.set(this.#scope.key, at);
+    this.#scope.sweeper?.remind(this.#name, this.#ttl.clock, at);
+  }
+
+  #now(): number {
+    return this.#scope.sweeper?.now(this.#ttl.clock) ?? Number.NEGATIVE_INFINITY;
+  }
+}
