@@ -3,7 +3,6 @@ import { partitionsOf } from '../../src/kafka/partition-name.ts';
 import type { Driver, TopicPartition } from '../../src/kafka/port.ts';
 import type { RecordBatch } from '../../src/kafka/records/batch.ts';
 import { type BatchEncoder, loadEncoder } from '../../src/kafka/records/encode.ts';
-import { AT, checksumOf, TRANSACTIONAL } from '../../src/kafka/records/layout.ts';
 import type { Connection } from '../../src/kafka/wire/connection.ts';
 import { Dialer } from '../../src/kafka/wire/dialer.ts';
 import { byTopic, groupBy } from '../../src/kafka/wire/grouping.ts';
@@ -47,10 +46,7 @@ export class BenchBroker {
 
   /** An lz4 batch outside any transaction, as Kafka Connect writes them. */
   encode(batch: RecordBatch): Buffer {
-    const bytes = this.#encode(batch, NO_PRODUCER, -1);
-    bytes.writeInt16BE(bytes.readInt16BE(AT.attributes) & ~TRANSACTIONAL, AT.attributes);
-    bytes.writeUInt32BE(checksumOf(bytes), AT.crc);
-    return bytes;
+    return this.#encode(batch, NO_PRODUCER, -1);
   }
 
   /** Takes at most one batch for a partition. Calls may overlap, and keep their order. */

@@ -4,6 +4,7 @@ import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
 import { scratchDirectory } from '../../scripts/support/paths.ts';
 import { loadAddon } from '../../src/kafka/confluent/addon.ts';
+import { Lease } from '../../src/kafka/confluent/lease.ts';
 import { clientProperties } from '../../src/kafka/confluent/properties.ts';
 import { repack } from '../../src/kafka/confluent/repack.ts';
 import { silentLogger } from '../../src/logger.ts';
@@ -45,6 +46,24 @@ test.for([
   expect(() => propertiesFor({ [name]: value })).toThrow(
     expect.objectContaining({ ...code('INVALID_CLIENT_CONFIG'), message: expect.stringContaining(name) }),
   );
+});
+
+test('renews the lease only from a heartbeat that was answered well', () => {
+  const sent = {
+    severity: 7,
+    fac: 'HEARTBEAT',
+    message: 'GroupCoordinator/1: Heartbeat for group "app" generation id 3',
+  };
+  const failed = { ...sent, message: 'Group "app" heartbeat error response in state up: Broker: Not coordinator' };
+  const lease = new Lease(10_000);
+  expect(lease.isHeldAt(0)).toBe(false);
+  lease.grant(0);
+  lease.observe(sent, 1000);
+  lease.observe(failed, 1000);
+  lease.observe(sent, 2000);
+  expect([7999, 8000].map((now) => lease.isHeldAt(now))).toEqual([true, false]);
+  lease.observe(sent, 3000);
+  expect([9999, 10_000].map((now) => lease.isHeldAt(now))).toEqual([true, false]);
 });
 
 test('repacks messages with their offsets, across gaps and batch limits', () => {

@@ -76,11 +76,6 @@ export interface NativeConsumer extends NativeClient {
 /** An entry of an admin result, which may have failed on its own. */
 export type Entry<Fields = object> = Fields & { readonly error?: NativeError };
 
-export interface NativeGroup {
-  readonly state: number;
-  readonly members: { clientId: string; assignment?: { topicPartitions?: TopicPartition[] } }[];
-}
-
 interface Timeout {
   readonly timeout: number;
 }
@@ -106,7 +101,6 @@ export interface NativeAdmin {
     options: Timeout & { requireStableOffsets: boolean },
     done: Callback<Entry<{ partitions: Entry<PartitionOffset & { metadata: string | null }>[] }>[]>,
   ): void;
-  describeGroups(groupIds: string[], options: Timeout, done: Callback<{ groups: Entry<NativeGroup>[] }>): void;
   deleteGroups(groupIds: string[], options: Timeout, done: Callback<Entry[]>): void;
   disconnect(): void;
 }

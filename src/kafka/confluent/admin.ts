@@ -8,11 +8,10 @@ const QUICK = { timeout: CALL_TIMEOUT_MS };
 /** A change that timed out may still be made, so it is not given up on early. */
 const CHANGE_TIMEOUT_MS = 15_000;
 const TIMESTAMP_OF = { start: -2, end: -1 };
-const REBALANCING_STATES = [1, 2];
 const NO_TOPIC = /UNKNOWN_(TOPIC|PARTITION)|^_NOENT$/;
 
-/** The add-on has no call for a topic's configuration. */
-export type ConfluentAdmin = Omit<Admin, 'topicConfig'>;
+/** The rest is borrowed. */
+export type ConfluentAdmin = Omit<Admin, 'topicConfig' | 'describeGroup'>;
 
 export function confluentAdmin(calls: AdminCalls): ConfluentAdmin {
   /** Refusals that match `isDone` mean that an earlier try, or someone else, has made the change. */
@@ -125,19 +124,6 @@ export function confluentAdmin(calls: AdminCalls): ConfluentAdmin {
           const { offset = -1, metadata } = found.get(partitionName({ topic, partition })) ?? {};
           return offset < 0 ? undefined : { topic, partition, offset, metadata: metadata ?? '' };
         });
-      }),
-
-    describeGroup: (groupId) =>
-      calls.attempt(`describe the group ${groupId}`, async () => {
-        const { groups } = await calls.call('describeGroups', [groupId], QUICK);
-        const [{ state, members }] = calls.checked(groups, /^GROUP_ID_NOT_FOUND$/);
-        return {
-          stable: !REBALANCING_STATES.includes(state),
-          members: members.map(({ clientId, assignment }) => ({
-            clientId,
-            partitions: distinct(assignment?.topicPartitions ?? []),
-          })),
-        };
       }),
 
     async deleteGroup(groupId) {

@@ -1,5 +1,6 @@
 import { TailraceError } from '../../errors.ts';
 import type { Logger } from '../../logger.ts';
+import { invalidProperty } from '../client-config.ts';
 import type { ConnectOptions, OAuthToken } from '../port.ts';
 import type {
   Addon,
@@ -13,7 +14,7 @@ import type {
 } from './addon-types.ts';
 import { Failure } from './failures.ts';
 import { closedError, Handle } from './handle.ts';
-import { clientProperties, invalid, secretsOf } from './properties.ts';
+import { clientProperties, secretsOf } from './properties.ts';
 
 const SYSLOG_WARNING = 4;
 /** Each feed is a client of its own, and all of them report the same outage. */
@@ -22,6 +23,8 @@ const REPEAT_WARNING_MS = 10_000;
 /** Makes librdkafka clients with the user's properties. All that they say passes through here, and loses its secrets. */
 export class Clients {
   readonly logger: Logger;
+  /** The parts of librdkafka whose debug log the user asked for. */
+  readonly debug: string | undefined;
   /** Whether the last call of `oauthToken` failed. */
   lacksToken = false;
 
@@ -40,10 +43,11 @@ export class Clients {
     const isOAuth = properties['sasl.mechanism'] === 'OAUTHBEARER';
     const hasOwnTokens = Object.keys(properties).some((name) => name.startsWith('sasl.oauthbearer.'));
     if (isOAuth && !oauthToken && !hasOwnTokens) {
-      throw invalid('sasl.mechanism', 'is OAUTHBEARER, which needs an oauthToken callback');
+      throw invalidProperty('sasl.mechanism', 'is OAUTHBEARER, which needs an oauthToken callback');
     }
     const refresh = isOAuth && oauthToken && { oauthbearer_token_refresh_cb: () => this.#refresh(oauthToken) };
     this.logger = options.logger;
+    this.debug = properties.debug;
     this.#addon = addon;
     this.#properties = { ...properties, ...refresh };
     this.#secrets = secretsOf(options);

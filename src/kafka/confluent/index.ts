@@ -2,12 +2,12 @@ import type { Connect, ConnectOptions, Driver } from '../port.ts';
 import { loadAddon } from './addon.ts';
 import { confluentAdmin } from './admin.ts';
 import { AdminCalls } from './admin-calls.ts';
+import { BorrowedAdmin } from './borrowed-admin.ts';
 import { Clients } from './clients.ts';
 import { firstContact } from './first-contact.ts';
 import { ConfluentMembership } from './membership.ts';
 import { createProducer } from './producer.ts';
 import { createReader } from './reader.ts';
-import { TopicConfigs } from './topic-config.ts';
 
 /**
  * The driver on librdkafka, through Confluent's add-on for Node. The add-on has three limits that show: a header without
@@ -17,16 +17,20 @@ import { TopicConfigs } from './topic-config.ts';
 export const connectConfluent: Connect = async (options: ConnectOptions): Promise<Driver> => {
   const clients = new Clients(loadAddon(), options);
   await firstContact(clients, options.brokers);
-  const configs = new TopicConfigs(options);
+  const borrowed = new BorrowedAdmin(options);
   const admin = confluentAdmin(new AdminCalls(clients));
   return {
-    admin: { ...admin, topicConfig: (name) => configs.read(name) },
+    admin: {
+      ...admin,
+      topicConfig: (name) => borrowed.topicConfig(name),
+      describeGroup: (groupId) => borrowed.describeGroup(groupId),
+    },
     createReader: (onChange) => createReader(clients, admin, onChange),
     createProducer: (transactionalId) => createProducer(clients, transactionalId),
     joinGroup: (group) => new ConfluentMembership(clients, group),
     async close(): Promise<void> {
       clients.close();
-      configs.close();
+      borrowed.close();
     },
   };
 };

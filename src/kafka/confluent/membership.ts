@@ -6,10 +6,11 @@ import { Doorbell } from './doorbell.ts';
 import { explain, Failure } from './failures.ts';
 import { ConfluentGeneration } from './generation.ts';
 import type { Handle } from './handle.ts';
-import { HEARTBEAT_SHARE, Lease } from './lease.ts';
+import { Lease } from './lease.ts';
 
 const REBALANCE_TIMEOUT_MS = 60_000;
-const POLL_MS = 200;
+const HEARTBEATS_A_SESSION = 10;
+const POLL_MS = 100;
 const LEAVE_TIMEOUT_MS = 3000;
 
 /** A consumer that belongs to the group and reads nothing. Its partitions come from Kafka's `range` assignor. */
@@ -20,7 +21,7 @@ export class ConfluentMembership implements Membership {
   readonly #bell = new Doorbell();
   readonly #consumer: Promise<Handle<NativeConsumer>>;
   #generation: ConfluentGeneration | undefined;
-  /** When the poll before the last began: whatever the last one found is younger. */
+  /** When the poll before the last began: any event that arrives now is younger. */
   #quietAt = 0;
   #leaving = false;
 
@@ -28,13 +29,14 @@ export class ConfluentMembership implements Membership {
     const { groupId, clientId, sessionTimeoutMs } = options;
     this.#clients = clients;
     this.#options = options;
-    this.#lease = new Lease(clients, options);
+    this.#lease = new Lease(sessionTimeoutMs);
     this.#consumer = clients.consumer({
       'group.id': groupId,
       'client.id': clientId,
       'session.timeout.ms': sessionTimeoutMs,
-      'heartbeat.interval.ms': Math.ceil(sessionTimeoutMs * HEARTBEAT_SHARE),
+      'heartbeat.interval.ms': Math.ceil(sessionTimeoutMs / HEARTBEATS_A_SESSION),
       'max.poll.interval.ms': Math.max(sessionTimeoutMs, REBALANCE_TIMEOUT_MS),
+      debug: [clients.debug, 'cgrp'].filter(Boolean).join(),
       queue_non_empty_cb: this.#bell.ring,
       rebalance_cb: (event: NativeError, partitions: TopicPartition[]) =>
         this.#rebalance(event, partitions).catch((error) => this.#fail(error)),
@@ -43,13 +45,12 @@ export class ConfluentMembership implements Membership {
   }
 
   holdsLease(): boolean {
-    return this.#lease.held && this.#generation?.isCurrent === true;
+    return this.#lease.isHeldAt(performance.now()) && this.#generation?.isCurrent === true;
   }
 
   async leave(): Promise<void> {
     this.#leaving = true;
     this.#generation?.end();
-    this.#lease.close();
     this.#bell.ring();
     const left = this.#consumer.then((consumer) => consumer.close()).catch(() => {});
     await Promise.race([left, delay(LEAVE_TIMEOUT_MS, undefined, { ref: false })]);
@@ -58,6 +59,7 @@ export class ConfluentMembership implements Membership {
   /** librdkafka hands over rebalances and errors only while it is asked for messages. */
   async #poll(): Promise<void> {
     const consumer = await this.#consumer;
+    consumer.native.on('event.log', (event) => this.#lease.observe(event, this.#quietAt));
     if (!consumer.closed) consumer.native.subscribe([...this.#options.topics]);
     for (let polledAt = performance.now(); !consumer.closed; await this.#bell.wait(POLL_MS)) {
       [this.#quietAt, polledAt] = [polledAt, performance.now()];
@@ -75,7 +77,7 @@ export class ConfluentMembership implements Membership {
     if (this.#clients.failureOf(event).id === '_ASSIGN_PARTITIONS' && !consumer.closed) {
       const partitions = assigned.map(({ topic, partition }) => ({ topic, partition }));
       this.#generation = new ConfluentGeneration(consumer);
-      this.#lease.grant(partitions, this.#quietAt);
+      this.#lease.grant(this.#quietAt);
       consumer.native.assign([]);
       this.#options.onAssign({ generation: this.#generation, partitions });
       return;
@@ -84,7 +86,6 @@ export class ConfluentMembership implements Membership {
     if (generation && !consumer.closed) await consumer.unlessClosed(this.#options.onRevoke(!generation.isCurrent));
     generation?.end();
     this.#generation = undefined;
-    this.#lease.revoke();
     consumer.native.unassign();
   }
 

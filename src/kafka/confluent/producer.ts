@@ -3,7 +3,7 @@ import { partitionName } from '../partition-name.ts';
 import type { CommittedOffset, Generation, PartitionOffset, PartitionWrite, Producer } from '../port.ts';
 import type { RecordBatch } from '../records/batch.ts';
 import { RecordCursor } from '../records/cursor.ts';
-import type { NativeConsumer, NativeError, NativeProducer } from './addon-types.ts';
+import type { Callback, NativeConsumer, NativeError, NativeProducer } from './addon-types.ts';
 import type { Clients } from './clients.ts';
 import { explain, Failure, isFailure } from './failures.ts';
 import type { ConfluentGeneration } from './generation.ts';
@@ -12,6 +12,8 @@ import { CALL_TIMEOUT_MS, closedError, type Handle } from './handle.ts';
 /** What a fresh producer would run into as well. */
 const LASTING =
   /AUTHORIZATION_FAILED$|TOO_LARGE$|UNKNOWN_(TOPIC|PARTITION)|^INVALID_(RECORD|TIMESTAMP|MSG|COMMIT_OFFSET_SIZE)$/;
+/** librdkafka would wait out the transaction for a frozen leader's reply. A fresh producer finds the new leader. */
+const PATIENCE_MS = 15_000;
 
 export async function createProducer(clients: Clients, transactionalId: string): Promise<Producer> {
   const handle = await clients.producer({ 'transactional.id': transactionalId, dr_cb: true });
@@ -70,11 +72,9 @@ class ConfluentProducer implements Producer {
 
   sendOffsets(groupId: string, offsets: readonly CommittedOffset[], generation: Generation | null): Promise<void> {
     const send = (consumer: Handle<NativeConsumer>): Promise<void> =>
-      this.#handle.retry(() =>
-        this.#handle.call(
-          (native, done) => native.sendOffsetsToTransaction([...offsets], consumer.native, CALL_TIMEOUT_MS, done),
-          consumer,
-        ),
+      this.#patiently(
+        (native, done) => native.sendOffsetsToTransaction([...offsets], consumer.native, CALL_TIMEOUT_MS, done),
+        consumer,
       );
     return this.#step(async () => {
       await this.#begin();
@@ -93,9 +93,7 @@ class ConfluentProducer implements Producer {
     return this.#step(async () => {
       if (!this.#inTransaction) return;
       // After a timeout, the next call goes on waiting for the same commit.
-      await this.#handle.retry(() =>
-        this.#handle.call((native, done) => native.commitTransaction(CALL_TIMEOUT_MS, done)),
-      );
+      await this.#patiently((native, done) => native.commitTransaction(CALL_TIMEOUT_MS, done));
       this.#inTransaction = false;
     });
   }
@@ -121,10 +119,18 @@ class ConfluentProducer implements Producer {
     const reported = new Promise<void>((resolve) => {
       this.#onReported = resolve;
     });
-    await this.#handle.retry(() => this.#handle.call((native, done) => native.flush(CALL_TIMEOUT_MS, done)));
+    await this.#patiently((native, done) => native.flush(CALL_TIMEOUT_MS, done));
     if (this.#unreported > 0) await this.#handle.unlessClosed(reported);
     if (this.#handle.closed) throw closedError();
     if (this.#undelivered) throw this.#undelivered.failure;
+  }
+
+  #patiently(start: (native: NativeProducer, done: Callback) => void, ...using: Handle<unknown>[]): Promise<void> {
+    const deadline = performance.now() + PATIENCE_MS;
+    return this.#handle.retry(
+      () => this.#handle.call(start, ...using),
+      ({ transient }) => transient && performance.now() < deadline,
+    );
   }
 
   async #step<T>(work: () => Promise<T>): Promise<T> {

@@ -1,17 +1,12 @@
-import { TailraceError } from '../../errors.ts';
+import { canonicalProperties, invalidProperty } from '../client-config.ts';
 import type { ConnectOptions } from '../port.ts';
-
-const ALIASES = new Map([
-  ['metadata.broker.list', 'bootstrap.servers'],
-  ['request.required.acks', 'acks'],
-  ['compression.codec', 'compression.type'],
-  ['sasl.mechanisms', 'sasl.mechanism'],
-  ['queue.buffering.max.ms', 'linger.ms'],
-]);
 
 /** For every client, unless the user says otherwise. */
 const DEFAULTS = {
   'client.id': 'tailrace',
+  // A frozen broker keeps its connections open, so only these get a client away from it.
+  'socket.timeout.ms': '10000',
+  'socket.connection.setup.timeout.ms': '5000',
   'reconnect.backoff.max.ms': '1000',
   'retry.backoff.ms': '10',
   'topic.metadata.propagation.max.ms': '2000',
@@ -48,27 +43,20 @@ const RESERVED =
 const SECRET = /password|passphrase|secret|\.key\.(pem|location)$|^sasl\.oauthbearer\.(config|extensions)$|jaas/;
 
 /** The user's librdkafka properties over the driver's own. librdkafka itself refuses those that it does not know. */
-export function clientProperties({ brokers, clientConfig = {} }: ConnectOptions): Record<string, string> {
-  const given = new Map(Object.entries(clientConfig).map(([name, value]) => [ALIASES.get(name) ?? name, value]));
+export function clientProperties(options: ConnectOptions): Record<string, string> {
+  const given = canonicalProperties(options);
   if (given.get('acks') === '-1') given.delete('acks');
   for (const [name, value] of Object.entries({ ...FIXED, 'enable.idempotence': 'true' })) {
-    if ((given.get(name) ?? value).toLowerCase() !== value) throw invalid(name, `must be ${value} for exactly-once`);
+    if ((given.get(name) ?? value).toLowerCase() !== value)
+      throw invalidProperty(name, `must be ${value} for exactly-once`);
     given.delete(name);
   }
   for (const name of given.keys()) {
-    if (RESERVED.test(name)) throw invalid(name, 'is for tailrace to set. Remove it');
+    if (RESERVED.test(name)) throw invalidProperty(name, 'is for tailrace to set. Remove it');
   }
-  const servers = given.get('bootstrap.servers')?.split(',');
-  if (servers && !servers.some((server) => brokers.includes(server.trim()))) {
-    throw invalid('bootstrap.servers', 'names other brokers than --brokers does. Remove it');
-  }
-  return { ...DEFAULTS, ...Object.fromEntries(given), ...FIXED, 'bootstrap.servers': brokers.join() };
+  return { ...DEFAULTS, ...Object.fromEntries(given), ...FIXED, 'bootstrap.servers': options.brokers.join() };
 }
 
 export function secretsOf({ clientConfig = {} }: ConnectOptions): string[] {
   return Object.entries(clientConfig).flatMap(([name, value]) => (SECRET.test(name) && value ? [value] : []));
-}
-
-export function invalid(name: string, problem: string): TailraceError {
-  return new TailraceError('INVALID_CLIENT_CONFIG', `The client property ${name} ${problem}.`);
 }
