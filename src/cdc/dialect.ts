@@ -22,6 +22,8 @@ export interface ChangeEvent {
    * it is this transaction's own or a later one's. Null if the format does not tell.
    */
   readonly commitsAfter: string | null;
+  /** An integer that tells apart two changes with the same ordinal and bytes, such as their place in the log. */
+  readonly place?: number;
   /**
    * The change as it is delivered: valid JSON in UTF-8, `{"table","op","key","before","after"}` and perhaps
    * `"unavailable"`. A re-sent change gives the same bytes. They are a copy, so the fetched batch can be freed.
@@ -52,6 +54,8 @@ export interface CommitEvent {
   /** In milliseconds since the epoch. */
   readonly committedAt: number | null;
   readonly counts: readonly TableCount[];
+  /** The highest ordinal that one of its changes can have, where the format tells. */
+  readonly lastOrdinal?: number;
   /** In words, why the counts cannot be trusted. The transaction is then audited as inconsistent. */
   readonly contradiction?: string;
 }

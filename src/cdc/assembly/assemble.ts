@@ -74,12 +74,17 @@ function setUp(options: AssemblyOptions): Setup {
     );
   }
   const dialect = typeof format === 'string' ? dialectFor(format, { registry }) : format;
+  const warned = new Set<string>();
   return {
     name,
     dialect,
     topics,
     markers,
     waitsFor: waitedTables(dialect, topics, tables),
+    warnOnce(message, logger) {
+      if (!warned.has(message)) logger.warn({}, message);
+      warned.add(message);
+    },
     ordered: options.order !== 'none',
     timeoutMs: timeout,
     holds: options.onTimeout === 'hold',

@@ -16,6 +16,12 @@ export const countDuplicate = counter({
 export interface Verdict {
   readonly reason: 'incomplete' | 'late' | 'inconsistent';
   readonly detail: string;
+  /** Set when the changes belong to a transaction that has ended before. */
+  readonly stragglers?: true;
+}
+
+export function inconsistent(flaw: string): Verdict {
+  return { reason: 'inconsistent', detail: `The transaction contradicts itself: ${flaw}.` };
 }
 
 /** The changes of such a transaction, or a part of them, as a finished record. */

@@ -1,13 +1,16 @@
 import { map, type Observable } from 'rxjs';
 import { broadcast, type Keyed, process, typeOf } from '../../index.ts';
-import type { ChangeEvent } from '../dialect.ts';
-import { countDuplicate } from './audit.ts';
-import { audit, continueDispatch, dispatch } from './dispatch.ts';
-import type { Beacon, Marker, Piece, ReadyPart, Skip } from './messages.ts';
-import { addChange, discrepancy, fullness, newPending, type Pending } from './pending.ts';
+import { inconsistent } from './audit.ts';
+import { continueDispatch, dispatch } from './dispatch.ts';
+import type { Beacon, Piece, ReadyPart, Skip } from './messages.ts';
+import { discrepancy, fullness, newPending, type Pending } from './pending.ts';
 import type { Setup } from './setup.ts';
+import { sortIn } from './sort-in.ts';
 import { type Collecting, collectStores } from './stores.ts';
-import { firstCheckTime, onDeadline } from './timeouts.ts';
+import { firstCheckTime, onDeadline, wait } from './timeouts.ts';
+
+/** The input clock is made of the clocks of other instances. */
+const CLOCK_SKEW_MS = 1000;
 
 /** Counts each transaction's changes against its marker, on every partition in parallel. */
 export function collect(
@@ -25,15 +28,12 @@ export function collect(
       broadcast: beacons.pipe(broadcast(`${setup.name}.beacons`)),
       onBroadcast: (beacon, { shared }) => shared.beacon.set(beacon),
 
-      onValue(piece, context) {
-        const pending = context.state.pending.get() ?? begin(context, setup);
-        if (piece.kind === 'change') onChange(piece, pending, context, setup);
-        else onMarker(piece, pending, context, setup);
-      },
+      onValue: (piece, context) => onPiece(piece, context, setup),
 
       onTimer(_timer, context) {
-        const pending = context.state.pending.get() as Pending;
-        if (pending.dispatch) continueDispatch(pending, pending.dispatch, context, setup);
+        const pending = context.state.pending.get();
+        if (!pending) takeUpParked(context, setup);
+        else if (pending.dispatch) continueDispatch(pending, pending.dispatch, context, setup);
         else onDeadline(pending, context, setup);
       },
     }),
@@ -48,42 +48,32 @@ function begin({ timers, timestamp }: Collecting, setup: Setup): Pending {
   return pending;
 }
 
-function onChange(change: ChangeEvent, pending: Pending, context: Collecting, setup: Setup): void {
-  const earlier = addChange(pending, context.state.overflow, change);
-  if (!earlier) {
-    if (!pending.marker) pending.timestamp = Math.max(pending.timestamp, context.timestamp);
-    return review(pending, context, setup);
-  }
-  if (change.json.equals(earlier)) return countDuplicate('change');
-  const verdict = {
-    reason: 'inconsistent',
-    detail: `Two different changes both claim to be number ${change.ordinal}.`,
-  } as const;
-  audit(verdict, undefined, [change], context, setup);
-  dispatch(pending, verdict, context, setup);
+function onPiece(piece: Piece, context: Collecting, setup: Setup): void {
+  const pending = context.state.pending.get() ?? begin(context, setup);
+  sortIn(piece, pending, context, setup);
+  review(pending, context, setup);
 }
 
-function onMarker(marker: Marker, pending: Pending, context: Collecting, setup: Setup): void {
-  if (pending.marker) {
-    // The second marker's number is released with the audit, or it would hold up all that follows.
-    context.emit({ kind: 'skip', id: context.key, number: marker.number });
-    const detail = `The id has two markers, at positions ${pending.marker.position} and ${marker.position}.`;
-    return dispatch(pending, { reason: 'inconsistent', detail }, context, setup);
-  }
-  pending.marker = marker;
-  pending.timestamp = context.timestamp;
+/** Starts the next transaction with this id. */
+function takeUpParked(context: Collecting, setup: Setup): void {
+  const pieces = [...context.state.parked];
+  context.state.parked.clear();
+  const pending = begin(context, setup);
+  for (const piece of pieces) sortIn(piece, pending, context, setup);
   review(pending, context, setup);
 }
 
 function review(pending: Pending, context: Collecting, setup: Setup): void {
+  const { marker } = pending;
+  if (!marker) return context.state.pending.set(pending);
   const found = fullness(pending);
-  if (found === 'short') context.state.pending.set(pending);
-  else if (found === 'whole') dispatch(pending, null, context, setup);
-  else
-    dispatch(
-      pending,
-      { reason: 'inconsistent', detail: `More came than its marker counts: ${discrepancy(pending)}.` },
-      context,
-      setup,
-    );
+  if (found === 'overfull') pending.flaw ??= `more came than its marker counts: ${discrepancy(pending)}`;
+  if (marker.lastOrdinal !== null && pending.lastOrdinal > marker.lastOrdinal) {
+    pending.flaw ??= `a change has number ${pending.lastOrdinal}, but its marker counts ${marker.lastOrdinal} in all`;
+  }
+
+  if (pending.flaw) dispatch(pending, inconsistent(pending.flaw), context, setup);
+  else if (found === 'short' || pending.wait.step === 'settle') context.state.pending.set(pending);
+  else if (marker.doubts?.restarted) wait(pending, 'settle', context.timers.now('wall') + CLOCK_SKEW_MS, context);
+  else dispatch(pending, null, context, setup);
 }

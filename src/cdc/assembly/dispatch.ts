@@ -4,8 +4,9 @@ import { remember } from './finished.ts';
 import type { Marker } from './messages.ts';
 import { type Dispatch, type HeldChange, hasOverflow, type Overflow, type Pending } from './pending.ts';
 import { transactionHead, withChanges } from './render.ts';
+import { fingerprint } from './repeats.ts';
 import type { Setup } from './setup.ts';
-import type { Collecting } from './stores.ts';
+import { type Collecting, ENDED } from './stores.ts';
 
 /** Leaves room below the 1 MB that a Kafka topic takes by default. */
 const PART_BYTES = 900_000;
@@ -88,11 +89,15 @@ export function audit(
   });
 }
 
-function conclude({ marker, total, timestamp }: Pending, verdict: Dispatch['verdict'], context: Collecting): void {
+function conclude(pending: Pending, verdict: Dispatch['verdict'], context: Collecting): void {
+  const { marker, total, timestamp, changes } = pending;
   context.state.pending.clear();
-  // What is dropped, or late without a marker, repeats a transaction that has been concluded before.
-  if (verdict === 'dropped' || (verdict?.reason === 'late' && !marker)) return;
+  if (pending.parked > 0) context.timers.nextTurn();
+  // These repeat a transaction that has been concluded before.
+  if (verdict === 'dropped' || verdict?.stragglers) return;
   const number = marker?.number ?? null;
   if (verdict || total === 0) context.emit({ kind: 'skip', id: context.key, number });
-  remember(context.shared, context.key, [number, marker?.position ?? null, verdict ? 1 : 0], timestamp);
+  const ended = !verdict ? ENDED.delivered : verdict.reason === 'inconsistent' ? ENDED.inconsistent : ENDED.incomplete;
+  const trace = hasOverflow(pending) ? String(pending.lastOrdinal) : changes.map(fingerprint);
+  remember(context.shared, context.key, [number, marker?.position ?? null, ended, trace], timestamp);
 }

@@ -1,10 +1,11 @@
-import { type ListState, listState, type ValueState, valueState } from '../../index.ts';
-import type { StateSpec } from '../../state/spec.ts';
+import { type ListState, listState, type StateSpec, type ValueState, valueState } from '../../index.ts';
+import { idFilter, mayHold } from './id-filter.ts';
 import { isBefore } from './setup.ts';
 
 const SEGMENT_SIZE = 256;
-/** With the size, this is the horizon: each task remembers at least its last 262,144 transactions. */
 const SEGMENTS = 1024;
+/** Each task remembers at least this many of its last transactions. */
+export const HORIZON = SEGMENT_SIZE * SEGMENTS;
 
 /** Transactions that finished one after another, each with a note. */
 interface Segment<Note> {
@@ -14,9 +15,10 @@ interface Segment<Note> {
   forgottenUpTo: number;
 }
 
-/** Ids mostly rise, so this rules out nearly every segment without reading it. */
+/** Rules out nearly every segment without reading it. */
 interface Summary {
-  readonly lowest: string;
+  readonly filter: string;
+  /** Of this segment and all before it. Where ids rise, a search for a recent one ends after a step or two. */
   readonly highest: string;
   readonly timestamp: number;
 }
@@ -44,10 +46,9 @@ export function remember<Note>(stores: Finished<Note>, id: string, note: Note, t
   open.notes.push(note);
   if (open.ids.length < SEGMENT_SIZE) return stores.finishing.set(open);
 
-  const lowest = open.ids.reduce((a, b) => (isBefore(a, b) ? a : b));
-  const highest = open.ids.reduce((a, b) => (isBefore(a, b) ? b : a));
+  const highest = open.ids.reduce((a, b) => (isBefore(a, b) ? b : a), stores.finishedIndex.at(-1)?.highest ?? '');
   stores.finished.push(open);
-  stores.finishedIndex.push({ lowest, highest, timestamp });
+  stores.finishedIndex.push({ filter: idFilter(open.ids), highest, timestamp });
   let { forgottenUpTo } = open;
   if (stores.finished.length > SEGMENTS) {
     stores.finished.shift();
@@ -56,12 +57,13 @@ export function remember<Note>(stores: Finished<Note>, id: string, note: Note, t
   stores.finishing.set({ ids: [], notes: [], forgottenUpTo });
 }
 
-/** The newest note on a transaction. */
-export function recall<Note>(stores: Finished<Note>, id: string): Note | undefined {
-  let note = noteIn(stores.finishing.get(), id);
+/** The newest note on a transaction. Since ids are reused there can be several, among which `wanted` chooses. */
+export function recall<Note>(stores: Finished<Note>, id: string, wanted?: (note: Note) => boolean): Note | undefined {
+  let note = noteIn(stores.finishing.get(), id, wanted);
   for (let at = stores.finishedIndex.length - 1; at >= 0 && note === undefined; at--) {
-    const { lowest, highest } = stores.finishedIndex.at(at) as Summary;
-    if (!isBefore(id, lowest) && !isBefore(highest, id)) note = noteIn(stores.finished.at(at), id);
+    const { filter, highest } = stores.finishedIndex.at(at) as Summary;
+    if (isBefore(highest, id)) break;
+    if (mayHold(filter, id)) note = noteIn(stores.finished.at(at), id, wanted);
   }
   return note;
 }
@@ -71,6 +73,10 @@ export function isBeyondHorizon(stores: Finished<unknown>, timestamp: number): b
   return timestamp <= (stores.finishing.get()?.forgottenUpTo ?? -1);
 }
 
-function noteIn<Note>(segment: Segment<Note> | undefined, id: string): Note | undefined {
-  return segment?.notes[segment.ids.lastIndexOf(id)];
+function noteIn<Note>(
+  segment: Segment<Note> | undefined,
+  id: string,
+  wanted?: (note: Note) => boolean,
+): Note | undefined {
+  return segment?.notes.findLast((note, at) => segment.ids[at] === id && (wanted?.(note) ?? true));
 }

@@ -11,9 +11,23 @@ export interface Marker {
   /** Its place in commit order: dense, from 0. */
   readonly number: number;
   readonly position: string | null;
+  /** The position of the marker before it. */
+  readonly previous: string | null;
   readonly committedAt: number | null;
   /** Of the tables that are waited for. */
   readonly counts: readonly TableCount[];
+  readonly lastOrdinal: number | null;
+  readonly doubts: Doubts | null;
+}
+
+/** Why a marker's counts may be wrong. */
+export interface Doubts {
+  /** In words, why the transaction cannot be delivered. */
+  readonly flaw: string | null;
+  /** It began twice. Debezium up to 3.6.0 may then count, and number from 1, only what came after the restart. */
+  readonly restarted: boolean;
+  /** If the counts are a sum over fragments, those of the last one. */
+  readonly alone: readonly TableCount[] | null;
 }
 
 export type Piece = ChangeEvent | Marker;

@@ -27,6 +27,12 @@ export interface Dispatch {
   index: number;
 }
 
+export interface Wait {
+  /** Only `check` is on the wall clock. In `settle` the transaction looks whole, but more of it may be on its way. */
+  readonly step: 'check' | 'hint' | 'timeout' | 'grace' | 'settle';
+  readonly at: number;
+}
+
 /** A transaction that is being put together. */
 export interface Pending {
   /** The time of day when its first record came. */
@@ -39,24 +45,32 @@ export interface Pending {
   total: number;
   bytes: number;
   /** In the order of their ordinals. */
-  changes: HeldChange[];
+  changes: ChangeEvent[];
+  /** The highest ordinal so far. */
+  lastOrdinal: number | bigint;
+  /** How many pieces are parked. */
+  parked: number;
+  /** In words, why it cannot be delivered. It is audited once its marker is there. */
+  flaw: string | null;
   /** The one timer that is set for it. */
-  wait: { readonly step: 'check' | 'timeout' | 'grace'; readonly at: number };
+  wait: Wait;
   dispatch: Dispatch | null;
 }
 
 export const pendingCodec: Codec<Pending> = {
   encode: (pending) =>
     pack(
-      { ...pending, changes: pending.changes.map(({ ordinal, json }) => [ordinal, json.length]) },
+      { ...pending, changes: pending.changes.map(({ json, ...rest }) => [rest, json.length]) },
       pending.changes.map(({ json }) => json),
     ),
   decode(packed: Buffer): Pending {
-    const [head, bodies] = unpack<Omit<Pending, 'changes'> & { changes: [number | bigint, number][] }>(packed);
+    const [head, bodies] = unpack<Omit<Pending, 'changes'> & { changes: [Omit<ChangeEvent, 'json'>, number][] }>(
+      packed,
+    );
     let end = 0;
-    const changes = head.changes.map(([ordinal, length]) => {
+    const changes = head.changes.map(([rest, length]) => {
       end += length;
-      return { ordinal, json: bodies.subarray(end - length, end) };
+      return { ...rest, json: bodies.subarray(end - length, end) };
     });
     return { ...head, changes };
   },
@@ -73,6 +87,9 @@ export function newPending(now: number, timestamp: number, checkAt: number): Pen
     total: 0,
     bytes: 0,
     changes: [],
+    lastOrdinal: 0,
+    parked: 0,
+    flaw: null,
     wait,
     dispatch: null,
   };
@@ -82,15 +99,17 @@ export function hasOverflow(pending: Pending): boolean {
   return pending.total > pending.changes.length;
 }
 
-/** Adds a change, unless one with its ordinal is there already, whose bytes it then returns. */
-export function addChange(pending: Pending, overflow: Overflow, change: ChangeEvent): Uint8Array | undefined {
+/** Adds a change, unless one with its ordinal is there already: the same one, or another. */
+export function addChange(pending: Pending, overflow: Overflow, change: ChangeEvent): 'added' | 'repeated' | 'clash' {
   const { changes, received } = pending;
   const { ordinal, json, table, commitsAfter } = change;
   let at = changes.length;
   while (at > 0 && changes[at - 1].ordinal >= ordinal) at--;
-  if (at < changes.length && changes[at].ordinal <= ordinal) return changes[at].json;
+  if (at < changes.length && changes[at].ordinal <= ordinal) {
+    return json.equals(changes[at].json) && change.place === changes[at].place ? 'repeated' : 'clash';
+  }
   const earlier = hasOverflow(pending) ? overflow.get(ordinal) : undefined;
-  if (earlier) return earlier;
+  if (earlier) return json.equals(earlier) ? 'repeated' : 'clash';
 
   pending.bytes += json.length;
   if (++pending.total > INLINE_CHANGES || pending.bytes > INLINE_BYTES) {
@@ -103,10 +122,25 @@ export function addChange(pending: Pending, overflow: Overflow, change: ChangeEv
   if (tally) tally.count++;
   else received.push({ table, count: 1 });
   if (commitsAfter && isBefore(pending.commitsAfter ?? '', commitsAfter)) pending.commitsAfter = commitsAfter;
-  return undefined;
+  if (ordinal > pending.lastOrdinal) pending.lastOrdinal = ordinal;
+  return 'added';
 }
 
-function countOf(counts: readonly { table: string; count: number }[], table: string): number {
+/** Takes out the changes that are kept in the transaction's own entry. */
+export function takeInline(pending: Pending): ChangeEvent[] {
+  const { changes } = pending;
+  pending.changes = [];
+  pending.total -= changes.length;
+  for (const { table, json } of changes) {
+    pending.bytes -= json.length;
+    const at = pending.received.findIndex((tally) => tally.table === table);
+    if (--pending.received[at].count === 0) pending.received.splice(at, 1);
+  }
+  if (pending.total === 0) Object.assign(pending, { commitsAfter: null, lastOrdinal: 0 });
+  return changes;
+}
+
+export function countOf(counts: readonly { table: string; count: number }[], table: string): number {
   for (const entry of counts) if (entry.table === table) return entry.count;
   return 0;
 }

@@ -1,61 +1,168 @@
 import { map, type Observable } from 'rxjs';
-import { partitionedSource, process, sideOutput, typeOf, valueState } from '../../index.ts';
+import {
+  type Context,
+  type MapState,
+  mapState,
+  partitionedSource,
+  process,
+  type StateSpec,
+  sideOutput,
+  typeOf,
+  type ValueState,
+  valueState,
+} from '../../index.ts';
+import type { CommitEvent, FragmentEvent, MarkerEvent, TableCount } from '../dialect.ts';
 import { countDuplicate } from './audit.ts';
-import type { Beacon, Marker } from './messages.ts';
-import { dialectTopic, isBefore, type Setup } from './setup.ts';
+import { recall } from './finished.ts';
+import { type Fragments, withFragment } from './fragments.ts';
+import type { Beacon, Doubts, Marker } from './messages.ts';
+import { advance, type LogHead, noteSeen, noveltyOf, type SeenStores, seenStores } from './seen-markers.ts';
+import { dialectTopic, type Setup } from './setup.ts';
 
 const BEACON_MS = 1000;
+/** A connector has one transaction open at a time, and leaves another open with each crash. */
+const MAX_OPEN = 16;
 const ONE_PARTITION =
   'Commit order is the order of that one partition. Create the topic with one partition and restart the connector, ' +
   'or do without commit order: --set order=none';
 
-interface Latest extends Beacon {
+interface Latest extends LogHead {
+  /** Of the last marker, or -1. */
+  number: number;
+  timestamp: number;
   /** Whether a timer is set to announce it. */
-  readonly unannounced: boolean;
+  unannounced: boolean;
+  /** An id for each BEGIN that no END has followed. */
+  open: string[];
+  /** How many transactions are in `fragments`. */
+  fragmented: number;
 }
+
+type MarkerState = {
+  readonly latest: StateSpec<ValueState<Latest>>;
+  readonly fragments: StateSpec<MapState<string, Fragments>>;
+};
+type Numbering = Context<string, MarkerState, Marker, SeenStores>;
 
 export interface MarkerStreams {
   readonly markers: Observable<Marker>;
   readonly beacons: Observable<Beacon>;
 }
 
-/** Drops re-sent markers, and gives the rest dense, durable numbers. */
-export function readMarkers({ name, dialect, markers, ordered, waitsFor, audit, timeoutMs }: Setup): MarkerStreams {
+/** Drops re-sent markers, adds up fragments, and gives transactions dense, durable numbers. */
+export function readMarkers(setup: Setup): MarkerStreams {
+  const { name, dialect, markers, ordered, audit } = setup;
   const beacons = sideOutput<Beacon>();
+  const state: MarkerState = {
+    latest: valueState(undefined, { name: `${name}.last-marker` }),
+    fragments: mapState(undefined, { name: `${name}.fragments` }),
+  };
   const numbered = partitionedSource(
     dialectTopic(markers, (record) => dialect.readMarkers(record)),
     { unreadable: audit, singlePartition: ordered ? ONE_PARTITION : undefined },
   ).pipe(
     process({
       name: `${name}.markers`,
-      state: { latest: valueState<Latest>(undefined, { name: `${name}.last-marker` }) },
+      state,
+      shared: seenStores(name),
       sideOutputs: [beacons],
       emits: typeOf<Marker>(),
-
-      onValue(events, { state, timestamp, timers, emit }) {
-        for (const event of events) {
-          if (event.kind !== 'commit') continue;
-          const { transactionId, position, committedAt } = event;
-          const latest = state.latest.get();
-          if (position && latest?.position && !isBefore(latest.position, position)) {
-            countDuplicate('marker');
-            continue;
-          }
-          const number = latest ? latest.number + 1 : 0;
-          if (!latest?.unannounced) timers.set('wall', timers.now('wall') + Math.min(BEACON_MS, timeoutMs));
-          state.latest.set({ number, position, timestamp, unannounced: true });
-          const counts = event.counts.filter(({ table, count }) => count > 0 && waitsFor(table));
-          emit({ kind: 'marker', transactionId, number, position, committedAt, counts });
-        }
-      },
+      onValue: (events, context) => onRecord(events, context, setup),
 
       onTimer(_timer, { state, emitTo }) {
-        const { number, position, timestamp } = state.latest.get() as Latest;
-        state.latest.set({ number, position, timestamp, unannounced: false });
-        emitTo(beacons, { number, position, timestamp });
+        const latest = state.latest.get() as Latest;
+        state.latest.set({ ...latest, unannounced: false });
+        emitTo(beacons, { number: latest.number, position: latest.position, timestamp: latest.timestamp });
       },
     }),
     map(({ value }) => value),
   );
   return { markers: numbered, beacons };
+}
+
+function onRecord(events: readonly MarkerEvent[], context: Numbering, setup: Setup): void {
+  const latest = context.state.latest.get() ?? {
+    number: -1,
+    position: null,
+    highest: null,
+    committedAt: -1,
+    timestamp: -1,
+    unannounced: false,
+    open: [],
+    fragmented: 0,
+  };
+  let rewound = false;
+  for (const event of events) {
+    // What follows a re-sent marker in one record is being sent from its start, so its fragments are too.
+    if (rewound) takeFragments(event.transactionId, latest, context);
+    rewound = false;
+    if (event.kind === 'commit') rewound = !onCommit(event, latest, context, setup);
+    else if (event.kind === 'fragment') onFragment(event, latest, context);
+    else if (latest.open.push(event.transactionId) > MAX_OPEN) latest.open.shift();
+  }
+  context.state.latest.set(latest);
+}
+
+function onFragment(event: FragmentEvent, latest: Latest, context: Numbering): void {
+  const id = event.transactionId;
+  if (recall(context.shared, id) !== undefined) return countDuplicate('marker');
+  context.state.fragments.set(id, withFragment(takeFragments(id, latest, context), event));
+  latest.fragmented++;
+}
+
+/** False if the marker was sent before. */
+function onCommit(event: CommitEvent, latest: Latest, context: Numbering, setup: Setup): boolean {
+  const { transactionId, position, committedAt } = event;
+  const begins = close(transactionId, latest.open);
+  const earlier = takeFragments(transactionId, latest, context);
+  const novelty = noveltyOf(event, latest, context.shared);
+  if (novelty === 'repeated') {
+    countDuplicate('marker');
+    return false;
+  }
+
+  const whole = earlier && withFragment(earlier, event);
+  const counts = waited(whole?.tallies ?? event.counts, setup);
+  const flaw =
+    novelty === 'out-of-order' && counts.length > 0
+      ? `its position, ${position}, lies before that of an earlier marker, ${latest.position}`
+      : ((whole ?? event).contradiction ?? null);
+  const doubts: Doubts | null =
+    flaw || whole || begins > 1
+      ? { flaw, restarted: begins > 1, alone: whole ? waited(event.counts, setup) : null }
+      : null;
+  const lastOrdinal = event.lastOrdinal ?? null;
+  const number = ++latest.number;
+  const previous = latest.position;
+  context.emit({ kind: 'marker', transactionId, number, position, previous, committedAt, counts, lastOrdinal, doubts });
+
+  noteSeen(event, context.shared);
+  if (novelty === 'new') advance(latest, event);
+  latest.timestamp = context.timestamp;
+  const { timers } = context;
+  if (!latest.unannounced) timers.set('wall', timers.now('wall') + Math.min(BEACON_MS, setup.timeoutMs));
+  latest.unannounced = true;
+  return true;
+}
+
+function waited(counts: readonly TableCount[], { waitsFor }: Setup): TableCount[] {
+  const kept: TableCount[] = [];
+  for (const { table, count } of counts) if (count > 0 && waitsFor(table)) kept.push({ table, count });
+  return kept;
+}
+
+/** Returns how often the transaction has begun. */
+function close(id: string, open: string[]): number {
+  let begins = 0;
+  for (let at = open.lastIndexOf(id); at >= 0; at = open.lastIndexOf(id)) {
+    open.copyWithin(at, at + 1).pop();
+    begins++;
+  }
+  return begins;
+}
+
+function takeFragments(id: string, latest: Latest, { state }: Numbering): Fragments | undefined {
+  const fragments = latest.fragmented > 0 ? state.fragments.get(id) : undefined;
+  if (fragments && state.fragments.delete(id)) latest.fragmented--;
+  return fragments;
 }

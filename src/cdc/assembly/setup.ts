@@ -1,4 +1,4 @@
-import { type Codec, currentRecord, type SideOutput, type Topic, topic } from '../../index.ts';
+import { type Codec, currentRecord, type Logger, type SideOutput, type Topic, topic } from '../../index.ts';
 import type { CdcRecord, Dialect } from '../dialect.ts';
 import type { AuditRecord } from './audit.ts';
 
@@ -13,6 +13,7 @@ export interface Setup {
   readonly holds: boolean;
   readonly audit: SideOutput<AuditRecord>;
   waitsFor(table: string): boolean;
+  warnOnce(message: string, logger: Logger): void;
 }
 
 export function waitedTables(
@@ -20,12 +21,15 @@ export function waitedTables(
   topics: readonly string[],
   tables?: readonly string[],
 ): Setup['waitsFor'] {
+  // GoldenGate's markers leave the schema out, which the setting may name.
   const listed = tables?.map((table) => table.toLowerCase());
   const known = new Map<string, boolean>();
   return (table) => {
     let waited = known.get(table);
     if (waited === undefined) {
-      waited = listed?.includes(table.toLowerCase()) ?? topics.some((name) => dialect.isTopicOf(table, name));
+      waited =
+        listed?.some((name) => `.${name}`.endsWith(`.${table.toLowerCase()}`)) ??
+        topics.some((name) => dialect.isTopicOf(table, name));
       known.set(table, waited);
     }
     return waited;

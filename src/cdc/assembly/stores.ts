@@ -1,13 +1,26 @@
-import { bytes, type Context, mapState, type ValueState, valueState } from '../../index.ts';
+import { bytes, type Context, type ListState, listState, mapState, type ValueState, valueState } from '../../index.ts';
 import type { StateSpec } from '../../state/spec.ts';
 import { type FinishedStores, finishedStores } from './finished.ts';
-import type { Beacon, ReadyPart, Skip } from './messages.ts';
+import { type Beacon, type Piece, pieceCodec, type ReadyPart, type Skip } from './messages.ts';
 import { type Overflow, type Pending, pendingCodec } from './pending.ts';
 
-/** How a transaction ended. An array, since there is one for every transaction. */
-export type Outcome = readonly [number: number | null, position: string | null, quarantined: 0 | 1];
+export const ENDED = { delivered: 0, incomplete: 1, inconsistent: 2 } as const;
 
-export type CollectState = { readonly pending: StateSpec<ValueState<Pending>>; readonly overflow: StateSpec<Overflow> };
+/** How a transaction ended. An array, since there is one for every transaction. */
+export type Outcome = readonly [
+  number: number | null,
+  position: string | null,
+  ended: (typeof ENDED)[keyof typeof ENDED],
+  /** A fingerprint of each change, or for a large transaction its highest ordinal. */
+  trace: readonly number[] | string,
+];
+
+export type CollectState = {
+  readonly pending: StateSpec<ValueState<Pending>>;
+  readonly overflow: StateSpec<Overflow>;
+  /** Pieces that may be a later transaction's with the same id. They are taken up again when this one ends. */
+  readonly parked: StateSpec<ListState<Piece>>;
+};
 export type CollectShared = FinishedStores<Outcome> & { readonly beacon: StateSpec<ValueState<Beacon>> };
 
 /** The context of the operator that collects each transaction's records, keyed by its id. */
@@ -18,6 +31,7 @@ export function collectStores(name: string): { state: CollectState; shared: Coll
     state: {
       pending: valueState(pendingCodec, { name: `${name}.pending` }),
       overflow: mapState(bytes, { name: `${name}.overflow` }),
+      parked: listState(pieceCodec, { name: `${name}.parked` }),
     },
     shared: {
       ...finishedStores<Outcome>(`${name}.finished`),

@@ -13,7 +13,7 @@ export class SpanCache<Value> {
   }
 
   get(span: Span): Value {
-    const hash = hashOf(span);
+    const hash = span.hash();
     const entry = this.#entries.get(hash);
     if (entry?.key.equals(span)) return entry.value;
 
@@ -26,12 +26,4 @@ export class SpanCache<Value> {
     this.#entries.set(hash, { key: span.copy(), value });
     return value;
   }
-}
-
-function hashOf({ memory: { view }, start, end }: Span): number {
-  let hash = end - start;
-  for (let at = start; at + 4 <= end; at += 4) {
-    hash = Math.imul(hash ^ (hash >>> 15) ^ view.getInt32(at, true), 0x9e3779b1);
-  }
-  return hash >> 2;
 }

@@ -97,6 +97,16 @@ export class Span {
     return byte === terminator && at > index && at - index <= MAX_SAFE_DIGITS ? value : -1;
   }
 
+  /** A signed 32-bit hash of its bytes. */
+  hash(): number {
+    const { view } = this.memory;
+    let hash = this.length;
+    let at = this.start;
+    for (; at + 4 <= this.end; at += 4) hash = mix(hash, view.getInt32(at, true));
+    for (; at < this.end; at++) hash = mix(hash, view.getUint8(at));
+    return hash;
+  }
+
   /** A span that outlives the record. */
   copy(): Span {
     const bytes = Buffer.allocUnsafeSlow(this.length);
@@ -139,4 +149,8 @@ export class Span {
     }
     return at + length;
   }
+}
+
+function mix(hash: number, word: number): number {
+  return Math.imul(hash ^ (hash >>> 15) ^ word, 0x9e3779b1);
 }

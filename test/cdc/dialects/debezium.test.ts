@@ -21,6 +21,7 @@ describe('changes', () => {
       table: 'public.t',
       ordinal: 1,
       commitsAfter: '500',
+      place: expect.any(Number),
       json: `{"table":"public.t","op":"insert","key":{"id":9223372036854775807},"before":null,"after":${row}}`,
     });
   });
@@ -149,6 +150,7 @@ describe('markers', () => {
       position: '600',
       committedAt: 1000,
       counts: [{ table: 'public.t', count: 2 }],
+      lastOrdinal: 2,
     });
   });
 

@@ -14,12 +14,14 @@ export interface Database {
   /** The commit position in an END marker's id. */
   position(id: Span): string | null;
   commitsAfter(id: Span, lsn: Span, sequence: Span): string | null;
+  /** Needed where a restart can make the connector number changes from 1 again. */
+  place(source: { readonly lsn: Span; readonly pos: Span; readonly row: Span }): number;
 }
 
 const ZERO = 0x30;
 
 const wholeId = (id: Span): string => textOf(id.raw(), 'id');
-const opaqueIds = { transactionId: wholeId, position: () => null, commitsAfter: () => null };
+const opaqueIds = { transactionId: wholeId, position: () => null, commitsAfter: () => null, place: () => 0 };
 
 /** `sequence` is a JSON array inside a string, and starts with the previous commit's LSN. */
 const PREVIOUS_COMMIT = /^\[\s*"([1-9]\d{0,19})"/;
@@ -52,6 +54,7 @@ const postgres: Database = {
     const digits = digitsOf(lsn.raw(), 'source.lsn');
     return before !== undefined && BigInt(before) > BigInt(digits) ? before : digits;
   },
+  place: ({ lsn }) => lsn.hash() >> 2,
 };
 
 /** An id is a GTID, or a binlog file and offset. Neither keeps rising across a failover. */
@@ -60,6 +63,7 @@ const mysql: Database = {
   connectors: ['mysql', 'mariadb'],
   qualifiers: ['db'],
   ...opaqueIds,
+  place: ({ pos, row }) => (pos.hash() + row.hash()) >> 2,
 };
 
 const oracle: Database = {
@@ -77,6 +81,7 @@ const sqlServer: Database = {
   transactionId: wholeId,
   position: (id) => String(commitLsn(id)),
   commitsAfter: (id) => String(commitLsn(id) - 1n),
+  place: () => 0,
 };
 
 function commitLsn(span: Span): bigint {

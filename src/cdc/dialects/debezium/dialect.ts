@@ -16,6 +16,8 @@ const PATHS = {
   order: 'transaction.total_order',
   lsn: 'source.lsn',
   sequence: 'source.sequence',
+  pos: 'source.pos',
+  row: 'source.row',
   snapshot: 'source.snapshot',
 };
 
@@ -50,6 +52,7 @@ export class DebeziumDialect implements Dialect {
         table,
         ordinal: countIn(fields.order, 'transaction.total_order'),
         commitsAfter: this.#database.commitsAfter(fields.id, fields.lsn, fields.sequence),
+        place: this.#database.place(fields),
         json: changeJson(row, key),
       };
     }

@@ -3,7 +3,7 @@ import { Span } from '../../../codecs/json-scan/span.ts';
 import { SpanCache } from '../../../codecs/json-scan/span-cache.ts';
 import type { MarkerEvent, TableCount } from '../../dialect.ts';
 import { badField, countIn, countOf, elementsOf, membersOf, textOf } from '../fields.ts';
-import { unlistedChanges } from '../marker-counts.ts';
+import { totalOf, unlistedChanges } from '../marker-counts.ts';
 import type { Database } from './databases.ts';
 
 const PATHS = { status: 'status', id: 'id', total: 'event_count', collections: 'data_collections', time: 'ts_ms' };
@@ -36,7 +36,15 @@ export class MarkerReader {
     if (committedAt !== null && committedAt > MAX_TIME) throw badField(time.raw(), 'ts_ms', 'a time in milliseconds');
     const position = this.#database.position(id);
     const contradiction = unlistedChanges(total, counts);
-    return { kind: 'commit', transactionId, position, committedAt, counts, contradiction };
+    return {
+      kind: 'commit',
+      transactionId,
+      position,
+      committedAt,
+      counts,
+      lastOrdinal: totalOf(counts),
+      contradiction,
+    };
   }
 }
 

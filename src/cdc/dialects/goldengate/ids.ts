@@ -9,5 +9,5 @@ export function identify(xid: Span, csn: Span): { transactionId: string; positio
 
 /** Markers name a table without its schema and catalog. */
 export function unqualified(table: string): string {
-  return table.slice(table.lastIndexOf('.') + 1);
+  return table.slice(table.lastIndexOf('.') + 1).toUpperCase();
 }

@@ -36,7 +36,7 @@ export class MarkerReader {
     const { xid, csn, time, total, complete, collections } = this.#marker.pick(bytes);
     const { transactionId, position } = identify(xid, csn);
     const listsNone = collections.isAbsent() && !total.isAbsent();
-    const counts = listsNone ? [] : elementsOf(collections.raw(), 'data_collections').map(tableCountOf);
+    const counts = listsNone ? [] : merged(elementsOf(collections.raw(), 'data_collections').map(tableCountOf));
     const contradiction = unlistedChanges(total, counts);
     if (!isComplete(complete.raw())) return { kind: 'fragment', transactionId, counts, contradiction };
     return { kind: 'commit', transactionId, position, committedAt: timeOf(time.raw()), counts, contradiction };
@@ -49,6 +49,17 @@ function tableCountOf(entry: string): TableCount {
   const count = countOf(event_count, 'event_count');
   if (isAbsent(pos)) return { table, count };
   return { table, count, places: elementsOf(pos, 'pos').map((place) => digitsOf(place, 'pos')) };
+}
+
+/** Tables of different schemas can have the same unqualified name. */
+function merged(counts: readonly TableCount[]): TableCount[] {
+  const byTable = new Map<string, TableCount>();
+  for (const next of counts) {
+    const first = byTable.get(next.table);
+    const places = first?.places && next.places && [...first.places, ...next.places];
+    byTable.set(next.table, first ? { table: next.table, count: first.count + next.count, places } : next);
+  }
+  return [...byTable.values()];
 }
 
 /** Older markers lack the field, and are never fragments. */
