@@ -1,0 +1,89 @@
+import { sleep } from '../../src/clock.ts';
+import { TailraceError } from '../../src/errors.ts';
+import type { Admin, Driver, Producer } from '../../src/kafka/port.ts';
+import type { Disk } from '../../src/state/disk.ts';
+import type { ProcessClock } from './virtual-time.ts';
+
+export const STEPS = ['createProducer', 'send', 'sendOffsets', 'commit', 'diskWrite'] as const;
+export type Step = (typeof STEPS)[number];
+export type Fault = 'crash' | 'freeze' | 'timeout';
+
+/** A safeguard that is taken out, to show that the simulation notices. */
+export type Sabotage = 'fencing' | 'commit-before-disk';
+
+export interface Surroundings {
+  readonly clock: ProcessClock;
+  readonly sabotage?: Sabotage;
+  latencyMs(): number;
+  /** Decides on a fault at this point, and strikes the process with it if it is a crash or a freeze. */
+  strike(step: Step, when: 'before' | 'after'): Fault | undefined;
+}
+
+/** A call that takes time each way, and that a fault can hit on the way there or back. */
+async function travel<T>({ clock, latencyMs, strike }: Surroundings, step: Step, call: () => Promise<T>) {
+  const leg = async (when: 'before' | 'after') => {
+    const fault = strike(step, when);
+    await sleep(clock, latencyMs());
+    return fault === 'timeout';
+  };
+  const timeout = () => new TailraceError('TRANSACTION_INTERRUPTED', `${step} timed out`);
+  if (await leg('before')) {
+    // The request is not lost, only slow: it may reach the broker after the client has moved on.
+    clock.after(latencyMs() * 20, () => call().catch(() => {}));
+    throw timeout();
+  }
+  const result = await call();
+  if (await leg('after')) throw timeout();
+  return result;
+}
+
+export function faultyDriver(driver: Driver, ownId: string, around: Surroundings): Driver {
+  const delayed = Object.entries(driver.admin).map(([name, method]) => [
+    name,
+    async (...args: unknown[]) => {
+      const result = await method(...args);
+      await sleep(around.clock, around.latencyMs());
+      return result;
+    },
+  ]);
+  return {
+    admin: Object.fromEntries(delayed) as Admin,
+    createReader: (onChange) => driver.createReader(onChange),
+    joinGroup: (options) => driver.joinGroup(options),
+    close: () => driver.close(),
+    async createProducer(id) {
+      const spared = around.sabotage === 'fencing' && !id.endsWith(ownId);
+      return faultyProducer(await travel(around, 'createProducer', () => driver.createProducer(spared ? `not ${id}` : id)), around);
+    },
+  };
+}
+
+function faultyProducer(producer: Producer, around: Surroundings): Producer {
+  let earlyCommit: Promise<void> | undefined;
+  const step = async <T>(name: Step, call: () => Promise<T>) => {
+    await earlyCommit;
+    return travel(around, name, call);
+  };
+  return {
+    send: (writes) => step('send', () => producer.send(writes)),
+    sendOffsets: (...args) => step('sendOffsets', () => producer.sendOffsets(...args)),
+    async commit() {
+      if (around.sabotage !== 'commit-before-disk') return step('commit', () => producer.commit());
+      // The runtime goes on to write its state, though the commit has yet to happen.
+      earlyCommit = sleep(around.clock, 30).then(() => travel(around, 'commit', () => producer.commit()));
+      earlyCommit.catch(() => {});
+    },
+    // The embedded producer is left open, so that a slow request can still arrive through it.
+    close: async () => void (await earlyCommit?.catch(() => {})),
+  };
+}
+
+export function faultyDisk(disk: Disk, around: Surroundings): Disk {
+  return {
+    get: (key) => disk.get(key),
+    scan: (...args) => disk.scan(...args),
+    close: () => disk.close(),
+    write: (changes) => travel(around, 'diskWrite', () => disk.write(changes)),
+    clear: (prefix) => travel(around, 'diskWrite', () => disk.clear(prefix)),
+  };
+}

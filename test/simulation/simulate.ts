@@ -1,0 +1,149 @@
+import { committedRecords, load } from '../../src/kafka/embedded/contents.ts';
+import { EmbeddedBroker } from '../../src/kafka/embedded/broker.ts';
+import { silentLogger } from '../../src/logger.ts';
+import { Metrics } from '../../src/metrics.ts';
+import { seededRandom } from '../../src/random.ts';
+import { layOutFor } from '../../src/runtime/application.ts';
+import { DEFAULT_TUNING } from '../../src/runtime/environment.ts';
+import { Instance } from '../../src/runtime/instance.ts';
+import type { Layout } from '../../src/runtime/layout.ts';
+import { StateDirectory } from '../../src/state/directory.ts';
+import { MemoryDisk } from '../../src/state/memory-disk.ts';
+import { asText } from '../support/rehearse.ts';
+import { type Fault, faultyDisk, faultyDriver, type Sabotage, type Surroundings } from './faults.ts';
+import type { Scenario } from './scenario.ts';
+import { ProcessClock, VirtualTime } from './virtual-time.ts';
+
+const SESSION_TIMEOUT_MS = 1000;
+const TICK_MS = 250;
+/** Above the broker's transaction timeout, which is the last resort when nobody knows whom to fence. */
+const RECOVERY_LIMIT_MS = 150_000;
+
+/** A place where instances run one after another. */
+interface Machine {
+  disk: MemoryDisk;
+  instance?: Instance;
+  clock?: ProcessClock;
+}
+
+class Cluster {
+  readonly machines: Machine[];
+  /** Every fault that has struck, such as "crash before commit". */
+  readonly struck: string[] = [];
+  readonly failures: unknown[] = [];
+  faultRate: number;
+  #started = 0;
+  #time: VirtualTime;
+  #broker: EmbeddedBroker;
+  #layout: Layout;
+  #random: () => number;
+  #sabotage?: Sabotage;
+
+  constructor(time: VirtualTime, broker: EmbeddedBroker, layout: Layout, random: () => number, sabotage?: Sabotage) {
+    [this.#time, this.#broker, this.#layout, this.#random, this.#sabotage] = [time, broker, layout, random, sabotage];
+    this.faultRate = 0.005 + 0.03 * random();
+    this.machines = Array.from({ length: this.#pick([1, 2, 2, 3, 3]) }, () => ({ disk: new MemoryDisk() }));
+    for (const machine of this.machines) this.#startLater(machine);
+  }
+
+  /** Now and then an operator stops an instance, or it dies or freezes between commits. */
+  meddle() {
+    const machine = this.#pick(this.machines);
+    const { instance } = machine;
+    if (!instance || instance.stopping || this.#random() > this.faultRate * 8) return;
+    const action = this.#pick(['stop', 'crash', 'freeze'] as const);
+    this.struck.push(action);
+    if (action === 'stop') instance.stop().then(() => machine.instance === instance && this.#hit(machine, 'crash'), () => {});
+    else this.#hit(machine, action);
+  }
+
+  #hit(machine: Machine, fault: Fault) {
+    const { clock, instance } = machine;
+    if (!clock) return;
+    if (fault === 'freeze') clock.frozenUntil = clock.now() + SESSION_TIMEOUT_MS * 3 * this.#random();
+    if (fault !== 'crash') return;
+    clock.dead = true;
+    void instance?.env.driver.close();
+    machine.instance = machine.clock = undefined;
+    if (this.#random() < 0.3) machine.disk = new MemoryDisk();
+    this.#startLater(machine);
+  }
+
+  #startLater(machine: Machine) {
+    this.#time.after(this.#random() ** 2 * 2 * SESSION_TIMEOUT_MS, () => void this.#start(machine).catch((error) => this.failures.push(error)));
+  }
+
+  async #start(machine: Machine) {
+    const clock = new ProcessClock(this.#time);
+    machine.clock = clock;
+    const around: Surroundings = {
+      clock,
+      sabotage: this.#sabotage,
+      latencyMs: () => Math.floor(this.#random() * 4) * 5,
+      strike: (step, when) => {
+        if (clock.dead || this.#random() >= this.faultRate) return undefined;
+        const fault = this.#pick<Fault>(step === 'diskWrite' ? ['crash', 'freeze'] : ['crash', 'freeze', 'timeout']);
+        this.struck.push(`${fault} ${when} ${step}`);
+        this.#hit(machine, fault);
+        return fault;
+      },
+    };
+    // The smaller budgets flush after every commit, and keep next to nothing in the cache.
+    const budgetBytes = this.#pick([1, 1, 2000, 1 << 20]);
+    const directory = await StateDirectory.open(faultyDisk(machine.disk, around), budgetBytes, `instance-${this.#started++}`);
+    const env = {
+      ...DEFAULT_TUNING,
+      sessionTimeoutMs: SESSION_TIMEOUT_MS,
+      commitIntervalMs: this.#pick([20, 100, 1000]),
+      handover: this.#random() < 0.85,
+      driver: faultyDriver(this.#broker.connect(clock), directory.instanceId, around),
+      directory,
+      clock,
+      logger: silentLogger,
+      metrics: new Metrics(),
+    };
+    machine.instance = new Instance(env, this.#layout);
+    machine.instance.finished.catch((error) => clock.dead || this.failures.push(error));
+  }
+
+  #pick<T>(choices: readonly T[]) {
+    return choices[Math.floor(this.#random() * choices.length)];
+  }
+}
+
+/** Runs one scenario on up to three instances of the real runtime under seeded faults, and returns those that struck. */
+export async function simulate(scenario: Scenario, seed: number, sabotage?: Sabotage) {
+  const random = seededRandom(seed);
+  const time = new VirtualTime();
+  const broker = new EmbeddedBroker(time);
+  const trial = scenario.make(random, time);
+  const layout = layOutFor(trial.topology, trial);
+  for (const [topic, partitions] of Object.entries(trial.topics)) broker.ensureTopic(topic, partitions);
+  if (sabotage === 'fencing') broker.group(layout.appId).accepts = () => true;
+
+  const cluster = new Cluster(time, broker, layout, random, sabotage);
+  const output = (topic: string) => [...committedRecords(broker, topic)].map(asText);
+  const tick = async () => {
+    await time.pass(TICK_MS);
+    if (cluster.failures.length > 0) throw cluster.failures[0];
+    const served = cluster.machines.flatMap(({ instance }) => instance?.serving?.specs.map(({ id }) => id) ?? []);
+    if (new Set(served).size < served.length) throw new Error(`Two instances answer queries for one task: ${served}`);
+  };
+
+  try {
+    for (const records of trial.input) {
+      load(broker, records, time.now());
+      cluster.meddle();
+      await tick();
+    }
+    cluster.faultRate = 0;
+    for (const limit = time.now() + RECOVERY_LIMIT_MS; !trial.isDone(output) && time.now() < limit; ) await tick();
+    // Whatever would come twice gets the time to.
+    for (let i = 0; i < 6; i++) await tick();
+    trial.check(output);
+  } catch (cause) {
+    const again = `SIMULATION_SEED=${seed} npm test -- test/simulation -t ${scenario.name}`;
+    throw new Error(`Seed ${seed} failed after: ${cluster.struck.join(', ')}.\nRun it again with ${again}\n${cause}`, { cause });
+  }
+  return { struck: cluster.struck, history: JSON.stringify([...broker.topics.keys()].map(output)) };
+}
