@@ -53,7 +53,10 @@ export function faultyDriver(driver: Driver, ownId: string, around: Surroundings
     close: () => driver.close(),
     async createProducer(id) {
       const spared = around.sabotage === 'fencing' && !id.endsWith(ownId);
-      return faultyProducer(await travel(around, 'createProducer', () => driver.createProducer(spared ? `not ${id}` : id)), around);
+      return faultyProducer(
+        await travel(around, 'createProducer', () => driver.createProducer(spared ? `not ${id}` : id)),
+        around,
+      );
     },
   };
 }

@@ -1,5 +1,5 @@
-import { committedRecords, load } from '../../src/kafka/embedded/contents.ts';
 import { EmbeddedBroker } from '../../src/kafka/embedded/broker.ts';
+import { committedRecords, load } from '../../src/kafka/embedded/contents.ts';
 import { silentLogger } from '../../src/logger.ts';
 import { Metrics } from '../../src/metrics.ts';
 import { seededRandom } from '../../src/random.ts';
@@ -53,7 +53,11 @@ class Cluster {
     if (!instance || instance.stopping || this.#random() > this.faultRate * 8) return;
     const action = this.#pick(['stop', 'crash', 'freeze'] as const);
     this.struck.push(action);
-    if (action === 'stop') instance.stop().then(() => machine.instance === instance && this.#hit(machine, 'crash'), () => {});
+    if (action === 'stop')
+      instance.stop().then(
+        () => machine.instance === instance && this.#hit(machine, 'crash'),
+        () => {},
+      );
     else this.#hit(machine, action);
   }
 
@@ -70,7 +74,10 @@ class Cluster {
   }
 
   #startLater(machine: Machine) {
-    this.#time.after(this.#random() ** 2 * 2 * SESSION_TIMEOUT_MS, () => void this.#start(machine).catch((error) => this.failures.push(error)));
+    this.#time.after(
+      this.#random() ** 2 * 2 * SESSION_TIMEOUT_MS,
+      () => void this.#start(machine).catch((error) => this.failures.push(error)),
+    );
   }
 
   async #start(machine: Machine) {
@@ -90,7 +97,11 @@ class Cluster {
     };
     // The smaller budgets flush after every commit, and keep next to nothing in the cache.
     const budgetBytes = this.#pick([1, 1, 2000, 1 << 20]);
-    const directory = await StateDirectory.open(faultyDisk(machine.disk, around), budgetBytes, `instance-${this.#started++}`);
+    const directory = await StateDirectory.open(
+      faultyDisk(machine.disk, around),
+      budgetBytes,
+      `instance-${this.#started++}`,
+    );
     const env = {
       ...DEFAULT_TUNING,
       sessionTimeoutMs: SESSION_TIMEOUT_MS,
@@ -143,7 +154,9 @@ export async function simulate(scenario: Scenario, seed: number, sabotage?: Sabo
     trial.check(output);
   } catch (cause) {
     const again = `SIMULATION_SEED=${seed} npm test -- test/simulation -t ${scenario.name}`;
-    throw new Error(`Seed ${seed} failed after: ${cluster.struck.join(', ')}.\nRun it again with ${again}\n${cause}`, { cause });
+    throw new Error(`Seed ${seed} failed after: ${cluster.struck.join(', ')}.\nRun it again with ${again}\n${cause}`, {
+      cause,
+    });
   }
   return { struck: cluster.struck, history: JSON.stringify([...broker.topics.keys()].map(output)) };
 }

@@ -7,15 +7,20 @@ import { simulate } from './simulate.ts';
 const scenarios = Object.values(import.meta.glob<Scenario>('./scenarios/*.ts', { eager: true, import: 'default' }));
 const { SIMULATION_SEED, SIMULATION_SEEDS } = process.env;
 const seedsOf = ({ seeds }: Scenario) =>
-  SIMULATION_SEED ? [Number(SIMULATION_SEED)] : Array.from({ length: Number(SIMULATION_SEEDS ?? seeds) }, (_, i) => i + 1);
+  SIMULATION_SEED
+    ? [Number(SIMULATION_SEED)]
+    : Array.from({ length: Number(SIMULATION_SEEDS ?? seeds) }, (_, i) => i + 1);
 
 describe('under seeded faults', { timeout: SIMULATION_SEEDS ? 0 : 180_000 }, () => {
   it.for(scenarios)('$name matches its model', async (scenario) => {
     const struck = new Set<string>();
-    for (const seed of seedsOf(scenario)) for (const fault of (await simulate(scenario, seed)).struck) struck.add(fault);
+    for (const seed of seedsOf(scenario))
+      for (const fault of (await simulate(scenario, seed)).struck) struck.add(fault);
     if (seedsOf(scenario).length < 50) return;
     const crashes = STEPS.flatMap((step) => [`crash before ${step}`, `crash after ${step}`]);
-    expect([...struck]).toEqual(expect.arrayContaining([...crashes, 'timeout after commit', 'freeze before sendOffsets', 'stop']));
+    expect([...struck]).toEqual(
+      expect.arrayContaining([...crashes, 'timeout after commit', 'freeze before sendOffsets', 'stop']),
+    );
   });
 
   it('a seed gives the same run every time', async () => {
@@ -26,6 +31,9 @@ describe('under seeded faults', { timeout: SIMULATION_SEEDS ? 0 : 180_000 }, () 
     const search = async () => {
       for (let seed = 1; seed <= ledger.seeds; seed++) await simulate(ledger, seed, sabotage);
     };
-    await expect(search()).rejects.toMatchObject({ message: expect.stringMatching(/^Seed \d+/), cause: { name: 'AssertionError' } });
+    await expect(search()).rejects.toMatchObject({
+      message: expect.stringMatching(/^Seed \d+/),
+      cause: { name: 'AssertionError' },
+    });
   });
 });

@@ -15,7 +15,9 @@ export interface Committed {
 /** A random history of a Postgres database, whose transactions commit out of the order of their ids. */
 export function history(random: () => number, count: number): Committed[] {
   const below = (limit: number) => Math.floor(random() * limit);
-  const ids = Array.from({ length: count }, (_, i) => ({ id: 995 + i, turn: i + 4 * random() })).sort((a, b) => a.turn - b.turn);
+  const ids = Array.from({ length: count }, (_, i) => ({ id: 995 + i, turn: i + 4 * random() })).sort(
+    (a, b) => a.turn - b.turn,
+  );
   let row = 0;
   return ids.map(({ id }, commit) => {
     const [previous, position] = [9000 + 100 * commit, 9100 + 100 * commit];
@@ -25,7 +27,14 @@ export function history(random: () => number, count: number): Committed[] {
     const changes = Array.from({ length: size }, (_, i) => {
       const table = TABLES[below(TABLES.length)];
       const [key, after, lsn] = [{ id: ++row }, { id: row, note: `é"${row}` }, previous - 50 + i];
-      const source = { connector: 'postgresql', schema: 'public', table, txId: id, lsn, sequence: JSON.stringify([`${previous}`, `${lsn}`]) };
+      const source = {
+        connector: 'postgresql',
+        schema: 'public',
+        table,
+        txId: id,
+        lsn,
+        sequence: JSON.stringify([`${previous}`, `${lsn}`]),
+      };
       const transaction = { id: `${id}:${lsn}`, total_order: i + 1, data_collection_order: 1 };
       const payload = JSON.stringify({ before: null, after, source, transaction, op: 'c', ts_ms: ts });
       return {
@@ -42,7 +51,12 @@ export function history(random: () => number, count: number): Committed[] {
       id: String(id),
       changes,
       marker: { topic: 'db.transaction', partition: 0, ts, key: null, payload: JSON.stringify(end) },
-      output: { id: String(id), position: String(position), committedAt: new Date(ts).toISOString(), changes: changes.map(({ output }) => output) },
+      output: {
+        id: String(id),
+        position: String(position),
+        committedAt: new Date(ts).toISOString(),
+        changes: changes.map(({ output }) => output),
+      },
     };
   });
 }

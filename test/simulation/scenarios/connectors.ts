@@ -1,6 +1,16 @@
 import { expect } from 'vitest';
 import { sleep } from '../../../src/clock.ts';
-import { defineTopology, fromSource, json, type Sink, type SinkRecord, type Source, to, topic, toSink } from '../../../src/index.ts';
+import {
+  defineTopology,
+  fromSource,
+  json,
+  type Sink,
+  type SinkRecord,
+  type Source,
+  to,
+  topic,
+  toSink,
+} from '../../../src/index.ts';
 import type { Scenario } from '../scenario.ts';
 
 const COUNT = 40;
@@ -27,12 +37,16 @@ export default {
           for (let next = position; !signal.aborted; await sleep(clock, 200, signal)) {
             await flaky();
             // What the log was told to forget is gone, which shows in the output if it was told too soon.
-            const values = Array.from({ length: available() - next }, (_, i) => next + i).filter((value) => value >= forgotten);
+            const values = Array.from({ length: available() - next }, (_, i) => next + i).filter(
+              (value) => value >= forgotten,
+            );
             next = available();
             if (values.length > 0) yield { values, position: next };
           }
         }
-        const committed = (upTo: number) => void (forgotten = Math.max(forgotten, upTo));
+        const committed = (upTo: number) => {
+          forgotten = Math.max(forgotten, upTo);
+        };
         return { batches: batches(), committed, close: async () => {} };
       },
     };
@@ -64,13 +78,17 @@ export default {
     const all = Array.from({ length: COUNT }, (_, i) => i);
     const refused = all.filter(isRefused);
     return {
-      topology: defineTopology({ name: 'connectors' }, () => [fromSource(log).pipe(toSink(table), to(topic('refused', { value: json() })))]),
+      topology: defineTopology({ name: 'connectors' }, () => [
+        fromSource(log).pipe(toSink(table), to(topic('refused', { value: json() }))),
+      ]),
       topics: {},
       input: Array.from({ length: 14 }, () => []),
       isDone: (output) => stored.rows.length + output('refused').length >= COUNT,
       check(output) {
         expect(stored.rows).toEqual(all.filter((value) => !isRefused(value)));
-        expect(output('refused').map(({ value }) => JSON.parse(value))).toEqual(refused.map((value) => ({ value, detail: 'refused' })));
+        expect(output('refused').map(({ value }) => JSON.parse(value))).toEqual(
+          refused.map((value) => ({ value, detail: 'refused' })),
+        );
       },
     };
   },

@@ -1,7 +1,21 @@
 import { map, merge } from 'rxjs';
 import { expect } from 'vitest';
 import { sleep } from '../../../src/clock.ts';
-import { defineTopology, integer, json, keyBy, listState, mapAsync, mapState, process, source, to, topic, typeOf, valueState } from '../../../src/index.ts';
+import {
+  defineTopology,
+  integer,
+  json,
+  keyBy,
+  listState,
+  mapAsync,
+  mapState,
+  process,
+  source,
+  to,
+  topic,
+  typeOf,
+  valueState,
+} from '../../../src/index.ts';
 import type { Scenario } from '../scenario.ts';
 
 interface Payment {
@@ -11,7 +25,8 @@ interface Payment {
   amount: number;
 }
 
-type Entry = { kind: 'posted'; payment: Payment; balance: number; recent: number[] } | { kind: 'cleared'; payment: Payment };
+type Entry =
+  { kind: 'posted'; payment: Payment; balance: number; recent: number[] } | { kind: 'cleared'; payment: Payment };
 
 /** Two shuffles, every kind of state, a wall-clock timer for each record, and a call to an outside service. */
 export default {
@@ -55,13 +70,21 @@ export default {
           },
         }),
       );
-      return [merge(entries.pipe(to(topic('entries', { value: json() }))), numbered.pipe(to(topic('journal', { value: json(), partitions: 1 }))))];
+      return [
+        merge(
+          entries.pipe(to(topic('entries', { value: json() }))),
+          numbered.pipe(to(topic('journal', { value: json(), partitions: 1 }))),
+        ),
+      ];
     });
 
     let id = 0;
     const below = (limit: number) => Math.floor(random() * limit);
     const groups = Array.from({ length: 14 }, () =>
-      Array.from({ length: below(6) }, (): Payment => ({ id: id++, partition: below(3), account: `a${below(4)}`, amount: below(200) - 100 })),
+      Array.from(
+        { length: below(6) },
+        (): Payment => ({ id: id++, partition: below(3), account: `a${below(4)}`, amount: below(200) - 100 }),
+      ),
     );
     const payments = groups.flat();
 
@@ -69,7 +92,13 @@ export default {
       topology,
       topics: { payments: 3 },
       input: groups.map((group) =>
-        group.map((payment) => ({ topic: 'payments', partition: payment.partition, key: null, value: Buffer.from(JSON.stringify(payment)), headers: [] })),
+        group.map((payment) => ({
+          topic: 'payments',
+          partition: payment.partition,
+          key: null,
+          value: Buffer.from(JSON.stringify(payment)),
+          headers: [],
+        })),
       ),
       isDone: (output) => output('journal').length >= payments.length * 2,
       check(output) {
@@ -79,7 +108,9 @@ export default {
 
         for (const account of new Set(payments.map((payment) => payment.account))) {
           const own = entries.filter(({ payment }) => payment.account === account);
-          expect(journal.filter(({ payment }) => payment.account === account).map(({ number, ...entry }) => entry)).toEqual(own);
+          expect(
+            journal.filter(({ payment }) => payment.account === account).map(({ number, ...entry }) => entry),
+          ).toEqual(own);
 
           const expected = payments.filter((payment) => payment.account === account);
           const posted = own.filter(({ kind }) => kind === 'posted');

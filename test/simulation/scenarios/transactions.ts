@@ -15,14 +15,24 @@ export default {
     return {
       topology: transactions,
       settings: { ...SETTINGS, timeout: '500ms' },
-      topics: { ...Object.fromEntries(SETTINGS.topics.split(',').map((topic) => [topic, PARTITIONS])), [SETTINGS.markers]: 1 },
-      input: withResends(random, committed).map((lines) => lines.filter((line) => line !== broken?.changes[0].line).map(fromCaptured)),
-      isDone: (output) => output('transactions').length >= expected.length && output('transactions.audit').length >= Number(!!broken),
+      topics: {
+        ...Object.fromEntries(SETTINGS.topics.split(',').map((topic) => [topic, PARTITIONS])),
+        [SETTINGS.markers]: 1,
+      },
+      input: withResends(random, committed).map((lines) =>
+        lines.filter((line) => line !== broken?.changes[0].line).map(fromCaptured),
+      ),
+      isDone: (output) =>
+        output('transactions').length >= expected.length && output('transactions.audit').length >= Number(!!broken),
       check(output) {
-        expect(output('transactions').map(({ value }) => JSON.parse(value))).toEqual(expected.map((transaction) => transaction.output));
+        expect(output('transactions').map(({ value }) => JSON.parse(value))).toEqual(
+          expected.map((transaction) => transaction.output),
+        );
         const audit = output('transactions.audit').map(({ value }) => JSON.parse(value));
         expect(audit.filter(({ id }) => id !== broken?.id)).toEqual([]);
-        expect(audit.filter(({ reason }) => reason !== 'late').map(({ reason }) => reason)).toEqual(broken ? ['incomplete'] : []);
+        expect(audit.filter(({ reason }) => reason !== 'late').map(({ reason }) => reason)).toEqual(
+          broken ? ['incomplete'] : [],
+        );
       },
     };
   },
