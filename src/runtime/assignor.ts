@@ -55,16 +55,23 @@ export function assignTasks(groups: readonly Group[], members: ReadonlyMap<strin
     for (const { task, seat } of bids.get(group) ?? []) offer(task, seat);
     for (const task of group) for (const seat of seats) offer(task, seat);
   }
-  return new Map(seats.map(({ member, tasks }) => [member, tasks]));
+  return new Map(seats.map(({ member, tasks }) => [member, tasks.sort()]));
 }
 
-/** Strongest first. Having run a task counts for more than any amount of its state. */
+/**
+ * Strongest first. Having run a task counts for more than any amount of its state, and of the tasks that a member ran, it
+ * would rather give up those whose state someone else has.
+ */
 function bidsFor(group: Group, seats: readonly Seat[]): Bid[] {
   const bids = group.flatMap((task) =>
     seats.flatMap((seat) => {
       const { running, stored } = seat.claims;
-      if (running.includes(task)) return [{ task, seat, strength: 2 ** 50 + (stored[task] ?? 0) }];
-      return Object.hasOwn(stored, task) ? [{ task, seat, strength: stored[task] }] : [];
+      if (!running.includes(task)) return Object.hasOwn(stored, task) ? [{ task, seat, strength: stored[task] }] : [];
+      const elsewhere = Math.max(
+        -1,
+        ...seats.map((other) => (other === seat ? -1 : (other.claims.stored[task] ?? -1))),
+      );
+      return [{ task, seat, strength: 2 ** 52 - elsewhere }];
     }),
   );
   return bids.sort((a, b) => b.strength - a.strength);

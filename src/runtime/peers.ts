@@ -1,4 +1,4 @@
-import { TailraceError } from '../errors.ts';
+import { hasCode, TailraceError } from '../errors.ts';
 import type { Environment } from './environment.ts';
 import { parseClientId } from './names.ts';
 import type { Plan, TaskSpec } from './plan.ts';
@@ -15,7 +15,10 @@ export class Peers {
    */
   async review(env: Environment, plan: Plan, tasks: readonly TaskSpec[]): Promise<boolean> {
     const { appId, fingerprint } = plan.layout;
-    const { members } = await env.driver.admin.describeGroup(appId);
+    // Where a driver cannot list the members, every earlier owner is fenced. One that is still there only has to recover.
+    const { members } = await env.driver.admin
+      .describeGroup(appId)
+      .catch((error) => (hasCode(error, 'DRIVER_UNAVAILABLE') ? { members: [] } : Promise.reject(error)));
     const identities = members.map(({ clientId }) => parseClientId(clientId));
     const stranger = members.find((_, i) => identities[i]?.fingerprint !== fingerprint);
     if (stranger) {

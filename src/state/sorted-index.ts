@@ -138,8 +138,12 @@ export class SortedIndex {
     const separator = right.children.length > 0 ? (right.keys.shift() as Binary) : right.keys[0];
     parent.keys.splice(at, 0, separator);
     parent.children.splice(at + 1, 0, ++root.lastPageId);
-    this.#pages.set(pageKey(owner, parent.children[at]), left);
-    this.#pages.set(pageKey(owner, root.lastPageId), right);
+    for (const [i, page] of [left, right].entries()) {
+      const key = pageKey(owner, parent.children[at + i]);
+      // Read first, so that a page which is gone again by the commit leaves no tombstone.
+      this.#pages.get(key);
+      this.#pages.set(key, page);
+    }
   }
 
   /** Returns whether the key was there. The caller saves `page`, or frees it. */

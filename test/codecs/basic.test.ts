@@ -16,7 +16,9 @@ it.each([
 });
 
 it('the default codec refuses an instance of a class, and says where it is', () => {
-  expect(() => structured().encode({ order: { price: new (class Money {})() } })).toThrow(/\.order\.price.*give a codec/);
+  expect(() => structured().encode({ order: { price: new (class Money {})() } })).toThrow(
+    /\.order\.price.*give a codec/,
+  );
 });
 
 it('equal keys are spelled alike, whatever the order of their fields', () => {
@@ -27,13 +29,16 @@ it('text and numbers are exact, or refused', () => {
   expect(roundTrip(text, '茶\ufffd')).toBe('茶\ufffd');
   expect(roundTrip(bigInteger, -(2n ** 70n))).toBe(-(2n ** 70n));
   expect(() => text.decode(Buffer.from([0xff]))).toThrow('UTF-8');
-  for (const bad of ['', '1.5', '0x10', '9007199254740993']) expect(() => integer.decode(Buffer.from(bad))).toThrow('integer');
+  for (const bad of ['', '1.5', '0x10', '9007199254740993'])
+    expect(() => integer.decode(Buffer.from(bad))).toThrow('integer');
   expect(() => integer.encode(0.5)).toThrow('integer');
 });
 
 it('a Standard Schema gives its output, or its issues with their paths', () => {
   const validate = (value: unknown) =>
-    typeof value === 'number' ? { value: new Date(value) } : { issues: [{ message: 'no time', path: ['a', { key: 0 }] }] };
+    typeof value === 'number'
+      ? { value: new Date(value) }
+      : { issues: [{ message: 'no time', path: ['a', { key: 0 }] }] };
   const codec = json({ '~standard': { version: 1, vendor: 'test', validate } });
   expect(codec.decode(Buffer.from('5'))).toEqual(new Date(5));
   expect(() => codec.decode(Buffer.from('"x"'))).toThrow('a.0: no time');

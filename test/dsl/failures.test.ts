@@ -1,7 +1,22 @@
 import { catchError, concat, delay, EMPTY, map, merge, mergeMap, of, startWith, take } from 'rxjs';
 import { describe, expect, it } from 'vitest';
 import { resolveSettings } from '../../src/dsl/settings.ts';
-import { coProcess, integer, json, keyBy, keyedSource, listState, mapAsync, process, setting, source, text, topic, typeOf, valueState } from '../../src/index.ts';
+import {
+  coProcess,
+  integer,
+  json,
+  keyBy,
+  keyedSource,
+  listState,
+  mapAsync,
+  process,
+  setting,
+  source,
+  text,
+  topic,
+  typeOf,
+  valueState,
+} from '../../src/index.ts';
 import { layOutFor } from '../../src/runtime/application.ts';
 import { rehearse } from '../support/rehearse.ts';
 import { app, byInitial, counting, out, words } from './support.ts';
@@ -55,23 +70,26 @@ describe('an exception in user code', () => {
     expect(run.values('out')).toEqual(['["ant",1]']);
   });
 
-  it.each([true, false])('goes to a dead-letter topic, with all that its record did undone (handover %s)', async (handover) => {
-    const run = rehearse(fragile('dead'), { in: 1 }, { handover });
-    await run.send('in', ['ant', 'aphid', 'aphid', 'asp', 'auk', 'ape']);
-    await run.advance(1);
-    await run.stop({ keepDisk: false });
-    await run.send('in', ['ass']);
-    expect(run.values('out')).toEqual(['["ant",1]', '["ant,ape",2]', '"timer ant"', '["ant,ape,ass",3]']);
-    const letters = run.values('dead').map((value) => JSON.parse(value));
-    expect(letters.sort((a, b) => a.detail.localeCompare(b.detail))).toMatchObject([
-      { reason: 'failed', detail: 'no ape', key: 'a', value: { timer: 'wall', label: 'ape' } },
-      { detail: 'no aphid', record: { topic: 'in', offset: 1, payload: 'aphid' } },
-      { detail: 'no aphid', record: { offset: 2 } },
-      { detail: 'no asp', operator: "operator 'collect'" },
-      { detail: 'no auk', origin: { topic: 'in', partition: 0, offset: 4 }, value: 'auk' },
-    ]);
-    expect(letters[3]).toMatchObject({ key: 'a', value: 'asp' });
-  });
+  it.each([true, false])(
+    'goes to a dead-letter topic, with all that its record did undone (handover %s)',
+    async (handover) => {
+      const run = rehearse(fragile('dead'), { in: 1 }, { handover });
+      await run.send('in', ['ant', 'aphid', 'aphid', 'asp', 'auk', 'ape']);
+      await run.advance(1);
+      await run.stop({ keepDisk: false });
+      await run.send('in', ['ass']);
+      expect(run.values('out')).toEqual(['["ant",1]', '["ant,ape",2]', '"timer ant"', '["ant,ape,ass",3]']);
+      const letters = run.values('dead').map((value) => JSON.parse(value));
+      expect(letters.sort((a, b) => a.detail.localeCompare(b.detail))).toMatchObject([
+        { reason: 'failed', detail: 'no ape', key: 'a', value: { timer: 'wall', label: 'ape' } },
+        { detail: 'no aphid', record: { topic: 'in', offset: 1, payload: 'aphid' } },
+        { detail: 'no aphid', record: { offset: 2 } },
+        { detail: 'no asp', operator: "operator 'collect'" },
+        { detail: 'no auk', origin: { topic: 'in', partition: 0, offset: 4 }, value: 'auk' },
+      ]);
+      expect(letters[3]).toMatchObject({ key: 'a', value: 'asp' });
+    },
+  );
 });
 
 describe('a topology that cannot be trusted', () => {
@@ -80,38 +98,107 @@ describe('a topology that cannot be trusted', () => {
 
   it.each([
     ['emits by itself', () => [words().pipe(startWith('x'), out())], /outside any record's turn.*mapAsync.*timers/],
-    ['subscribes late', () => [concat(words(), source(topic('other', { value: text }))).pipe(out())], /source 'other' would never run.*concat/],
-    ['forgets a stream', () => [words(), words().pipe(out())].slice(0, 1), /output 'out' would never run. Return its stream/],
+    [
+      'subscribes late',
+      () => [concat(words(), source(topic('other', { value: text }))).pipe(out())],
+      /source 'other' would never run.*concat/,
+    ],
+    [
+      'forgets a stream',
+      () => [words(), words().pipe(out())].slice(0, 1),
+      /output 'out' would never run. Return its stream/,
+    ],
     ['has no source', () => [EMPTY], /no source/],
     ['keeps state before keyBy', () => [words().pipe(counting() as never)], /source 'in' reaches it unkeyed/],
-    ['names two shuffles alike', () => [words().pipe(byInitial()), words().pipe(byInitial())], /More than one shuffle or sink is named 'by-initial'/],
-    ['names two stores alike', () => [words().pipe(byInitial(), counting('a'), counting('b'))], /More than one store is named 'counts'/],
-    ['has a name that no topic can have', () => [words().pipe(byInitial('by initial'))], /"by initial" is not a valid name/],
-    ['spells keys in two ways', () => [meet(keyedBy(text), words().pipe(keyBy('n', Number, { key: integer })))], /different key codecs/],
+    [
+      'names two shuffles alike',
+      () => [words().pipe(byInitial()), words().pipe(byInitial())],
+      /More than one shuffle or sink is named 'by-initial'/,
+    ],
+    [
+      'names two stores alike',
+      () => [words().pipe(byInitial(), counting('a'), counting('b'))],
+      /More than one store is named 'counts'/,
+    ],
+    [
+      'has a name that no topic can have',
+      () => [words().pipe(byInitial('by initial'))],
+      /"by initial" is not a valid name/,
+    ],
+    [
+      'spells keys in two ways',
+      () => [meet(keyedBy(text), words().pipe(keyBy('n', Number, { key: integer })))],
+      /different key codecs/,
+    ],
     ['returns no array', () => words() as never, /must return an array/],
   ])('is refused when it is built, if it %s', (_, build, message) => {
-    expect(() => layOutFor(app(build), {})).toThrow(expect.objectContaining({ code: 'INVALID_TOPOLOGY', message: expect.stringMatching(message) }));
+    expect(() => layOutFor(app(build), {})).toThrow(
+      expect.objectContaining({ code: 'INVALID_TOPOLOGY', message: expect.stringMatching(message) }),
+    );
   });
 
-  const stateful = (onValue) => () => [words().pipe(byInitial(), process({ name: 'p', state: { s: valueState() }, onValue }))];
+  const stateful = (onValue) => () => [
+    words().pipe(byInitial(), process({ name: 'p', state: { s: valueState() }, onValue })),
+  ];
 
   it.each([
-    ['delays a record', () => [words().pipe(delay(1), out())], /reached output 'out' outside any record's turn.*mapAsync/],
-    ['waits for a promise', () => [words().pipe(mergeMap(async (word) => word), out())], /outside any record's turn/],
-    ['ends a branch', () => [merge(words().pipe(take(1)), words()).pipe(out())], /branch after source 'in' ended, as take/],
-    ['swallows an error', () => [words().pipe(map((word) => refuse(word, 'a')), catchError(() => of('')), out())], /catchError/],
+    [
+      'delays a record',
+      () => [words().pipe(delay(1), out())],
+      /reached output 'out' outside any record's turn.*mapAsync/,
+    ],
+    [
+      'waits for a promise',
+      () => [
+        words().pipe(
+          mergeMap(async (word) => word),
+          out(),
+        ),
+      ],
+      /outside any record's turn/,
+    ],
+    [
+      'ends a branch',
+      () => [merge(words().pipe(take(1)), words()).pipe(out())],
+      /branch after source 'in' ended, as take/,
+    ],
+    [
+      'swallows an error',
+      () => [
+        words().pipe(
+          map((word) => refuse(word, 'a')),
+          catchError(() => of('')),
+          out(),
+        ),
+      ],
+      /catchError/,
+    ],
     ['has an async callback', stateful(async () => {}), /operator 'p' has an async callback/],
-    ['sets a timer that nothing handles', stateful((_, { timers }) => timers.set('wall', 1)), /needs an onTimer callback/],
+    [
+      'sets a timer that nothing handles',
+      stateful((_, { timers }) => timers.set('wall', 1)),
+      /needs an onTimer callback/,
+    ],
   ])('stops, dead letters or not, if it %s', async (_, build, message) => {
     const run = rehearse(app(build, 'dead'), { in: 1 });
     const instance = await run.settle();
     run.send('in', ['a', 'b']).catch(() => {});
-    await expect(instance.finished).rejects.toMatchObject({ code: 'INVALID_TOPOLOGY', message: expect.stringMatching(message) });
+    await expect(instance.finished).rejects.toMatchObject({
+      code: 'INVALID_TOPOLOGY',
+      message: expect.stringMatching(message),
+    });
   });
 
   it('cannot use state that it kept from a callback', async () => {
     let kept: { set(value: unknown): void } | undefined;
-    await rehearse(app(stateful((_, { state }) => { kept = state.s; })), { in: 1 }).send('in', ['a']);
+    await rehearse(
+      app(
+        stateful((_, { state }) => {
+          kept = state.s;
+        }),
+      ),
+      { in: 1 },
+    ).send('in', ['a']);
     expect(() => kept?.set(1)).toThrow("context of the operator 'p' was used outside any record's turn");
   });
 });
@@ -126,7 +213,11 @@ describe('settings', () => {
 
   it('come from the command line, the environment or their default, in that order', () => {
     expect(resolveSettings(specs, {}, { WAIT: '1.5m' })).toEqual({ onTimeout: 'hold', wait: 90_000 });
-    expect(resolveSettings(specs, { 'on-timeout': 'drop', wait: '2ms', tags: 'a, b,a,' }, { WAIT: '1m' })).toEqual({ onTimeout: 'drop', wait: 2, tags: ['a', 'b'] });
+    expect(resolveSettings(specs, { 'on-timeout': 'drop', wait: '2ms', tags: 'a, b,a,' }, { WAIT: '1m' })).toEqual({
+      onTimeout: 'drop',
+      wait: 2,
+      tags: ['a', 'b'],
+    });
   });
 
   it.each([
@@ -135,6 +226,8 @@ describe('settings', () => {
     [{ wait: '10' }, "The setting 'wait' cannot be '10': expected a duration, such as 500ms, 30s or 10m."],
     [{ wait: '1s', token: 'hunter2' }, "The setting 'token' is invalid. A token."],
   ])('are refused by name: %o', (given, message) => {
-    expect(() => resolveSettings(specs, given, {})).toThrow(expect.objectContaining({ code: 'INVALID_SETTING', message }));
+    expect(() => resolveSettings(specs, given, {})).toThrow(
+      expect.objectContaining({ code: 'INVALID_SETTING', message }),
+    );
   });
 });

@@ -1,6 +1,28 @@
 import { filter, map, merge, mergeMap, partition, tap } from 'rxjs';
 import { describe, expect, it } from 'vitest';
-import { broadcast, coProcess, currentRecord, integer, json, keyBy, keyedSource, mapAsync, NotReady, nullable, process, sideOutput, source, text, to, topic, typeOf, type Unreadable, valueState, withHeaders, withTimestamp } from '../../src/index.ts';
+import {
+  broadcast,
+  coProcess,
+  currentRecord,
+  integer,
+  json,
+  keyBy,
+  keyedSource,
+  mapAsync,
+  NotReady,
+  nullable,
+  process,
+  sideOutput,
+  source,
+  text,
+  to,
+  topic,
+  typeOf,
+  type Unreadable,
+  valueState,
+  withHeaders,
+  withTimestamp,
+} from '../../src/index.ts';
 import { partitionFor } from '../../src/kafka/partitioner.ts';
 import { rehearse, START_TIME } from '../support/rehearse.ts';
 import { app, byInitial, counting, out, wordCount, words } from './support.ts';
@@ -13,7 +35,12 @@ describe.each([true, false])('with handover %s', (handover) => {
     await run.send('in', ['ape'], { partition: 1 });
     await run.stop({ keepDisk: false });
     await run.send('in', ['asp', 'bat'], { partition: 2 });
-    expect(run.records('out').map(({ key, value }) => key + value).sort()).toEqual(['a1', 'a2', 'a3', 'b1', 'b2']);
+    expect(
+      run
+        .records('out')
+        .map(({ key, value }) => key + value)
+        .sort(),
+    ).toEqual(['a1', 'a2', 'a3', 'b1', 'b2']);
     expect(run.records('app.tailrace.by-initial.shuffle')).toHaveLength(handover ? 0 : 5);
   });
 
@@ -28,9 +55,19 @@ describe.each([true, false])('with handover %s', (handover) => {
       words().pipe(out('plain')),
     ]);
     const run = rehearse(topology, { in: 1 }, { handover });
-    run.put([{ topic: 'in', partition: 0, timestamp: 99, key: null, value: Buffer.from('ant'), headers: [['h', null]] }]);
+    run.put([
+      { topic: 'in', partition: 0, timestamp: 99, key: null, value: Buffer.from('ant'), headers: [['h', null]] },
+    ]);
     await run.settle();
-    expect(run.records('out')).toMatchObject([{ timestamp: 3, headers: [['h', null], ['at', Buffer.from('in@0')]] }]);
+    expect(run.records('out')).toMatchObject([
+      {
+        timestamp: 3,
+        headers: [
+          ['h', null],
+          ['at', Buffer.from('in@0')],
+        ],
+      },
+    ]);
     expect(run.records('plain')).toMatchObject([{ timestamp: 99, headers: [] }]);
   });
 
@@ -83,7 +120,12 @@ describe.each([true, false])('with handover %s', (handover) => {
     ]);
     const run = rehearse(topology, { in: 1 }, { handover });
     await run.send('in', ['a', 'ab']);
-    expect(run.values('out').map((value) => (value.length > 100 ? '.' : value)).join('')).toBe(`a${'.'.repeat(50)}a again.ab.ab again.`);
+    expect(
+      run
+        .values('out')
+        .map((value) => (value.length > 100 ? '.' : value))
+        .join(''),
+    ).toBe(`a${'.'.repeat(50)}a again.ab.ab again.`);
   });
 });
 
@@ -123,14 +165,32 @@ it('coProcess reads its inputs in step by timestamp, and has side outputs', asyn
     return [sales.pipe(out()), unpriced.pipe(out('unpriced'))];
   });
   const run = rehearse(topology, { in: 1, prices: 5 });
-  const at = (timestamp: number, topic: string, value: string | null, partition = 0) => ({ topic, partition, timestamp, key: Buffer.from('mug'), value: value === null ? null : Buffer.from(value), headers: [] });
+  const at = (timestamp: number, topic: string, value: string | null, partition = 0) => ({
+    topic,
+    partition,
+    timestamp,
+    key: Buffer.from('mug'),
+    value: value === null ? null : Buffer.from(value),
+    headers: [],
+  });
   run.put([1, 3, 5, 7].map((time) => at(time, 'in', 'mug')));
-  run.put([at(2, 'prices', '10'), at(4, 'prices', '12'), at(6, 'prices', null)].map((record) => ({ ...record, partition: partitionFor('mug', 5) })));
+  run.put(
+    [at(2, 'prices', '10'), at(4, 'prices', '12'), at(6, 'prices', null)].map((record) => ({
+      ...record,
+      partition: partitionFor('mug', 5),
+    })),
+  );
   await run.settle();
-  expect([run.values('out'), run.records('unpriced').map(({ timestamp }) => timestamp)]).toEqual([['10', '12'], [1, 7]]);
+  expect([run.values('out'), run.records('unpriced').map(({ timestamp }) => timestamp)]).toEqual([
+    ['10', '12'],
+    [1, 7],
+  ]);
 
   const elsewhere = run.send('prices', ['1'], { key: 'mug', partition: (partitionFor('mug', 5) + 1) % 5 });
-  await expect(elsewhere).rejects.toMatchObject({ code: 'TOPIC_MISMATCH', message: expect.stringContaining('keyBy()') });
+  await expect(elsewhere).rejects.toMatchObject({
+    code: 'TOPIC_MISMATCH',
+    message: expect.stringContaining('keyBy()'),
+  });
 });
 
 describe('timers', () => {
@@ -153,17 +213,33 @@ describe('timers', () => {
 
   it('fire once on stream time, which survives a restart', async () => {
     const run = rehearse(alarms, { in: 1 });
-    await run.send('in', [['set', 'event', 30], ['set', 'event', 20], ['set', 'event', 20], ['set', 'event', 25], ['set', 'event', 31]], { timestamp: 10 });
+    await run.send(
+      'in',
+      [
+        ['set', 'event', 30],
+        ['set', 'event', 20],
+        ['set', 'event', 20],
+        ['set', 'event', 25],
+        ['set', 'event', 31],
+      ],
+      { timestamp: 10 },
+    );
     await run.stop({ keepDisk: false });
     await run.send('in', [['cancel', 'event', 25]], { timestamp: 19 });
     expect(run.values('out')).toEqual([]);
     await run.send('in', [['tick']], { timestamp: 30 });
     await run.stop({ keepDisk: false });
     await run.send('in', [['set', 'event', 15]], { timestamp: 1 });
-    expect(run.records('out').map(({ timestamp, value }) => [timestamp, value])).toEqual([20, 30, 15].map((at) => [at, `[1,"event",${at},"wake"]`]));
+    expect(run.records('out').map(({ timestamp, value }) => [timestamp, value])).toEqual(
+      [20, 30, 15].map((at) => [at, `[1,"event",${at},"wake"]`]),
+    );
   });
 
-  it.each([['wall', true], ['input', true], ['input', false]] as const)('fire once on the %s clock, with no more input (handover %s)', async (clock, handover) => {
+  it.each([
+    ['wall', true],
+    ['input', true],
+    ['input', false],
+  ] as const)('fire once on the %s clock, with no more input (handover %s)', async (clock, handover) => {
     const run = rehearse(alarms, { in: 2 }, { handover });
     await run.send('in', [['set', clock, START_TIME + 1000]]);
     await run.advance(999);
@@ -184,7 +260,16 @@ it('mapAsync keeps order, and bounds the calls under way', async () => {
     underWay--;
     return Number(word);
   };
-  const run = rehearse(app(() => [words().pipe(mergeMap((line) => line.split(' ')), mapAsync(lookUp, { concurrency: 3 }), out())]), { in: 1 });
+  const run = rehearse(
+    app(() => [
+      words().pipe(
+        mergeMap((line) => line.split(' ')),
+        mapAsync(lookUp, { concurrency: 3 }),
+        out(),
+      ),
+    ]),
+    { in: 1 },
+  );
   await run.send('in', ['1 2 3 4 5', '6', '7', '8', '9']);
   expect([run.values('out').join(''), most]).toEqual(['123456789', 3]);
 });
@@ -193,14 +278,20 @@ it('a source passes over tombstones, and sets unreadable records aside with thei
   const topology = app(() => {
     const unreadable = sideOutput<Unreadable>();
     const validate = (n: number) => (n < 0 ? 'It is negative.' : undefined);
-    return [source(topic('in', { value: integer }), { unreadable, validate }).pipe(out()), unreadable.pipe(out('audit'))];
+    return [
+      source(topic('in', { value: integer }), { unreadable, validate }).pipe(out()),
+      unreadable.pipe(out('audit')),
+    ];
   });
   const run = rehearse(topology, { in: 1 });
   run.put([{ topic: 'in', partition: 0, timestamp: 5, key: null, value: Buffer.from([0xff]), headers: [] }]);
   await run.send('in', ['1', null, '-2', '3']);
   expect(run.values('out')).toEqual(['1', '3']);
   expect(run.values('audit').map((value) => JSON.parse(value))).toMatchObject([
-    { reason: 'unreadable', record: { topic: 'in', partition: 0, offset: 0, ts: 5, encoding: 'base64', key: null, payload: '/w==' } },
+    {
+      reason: 'unreadable',
+      record: { topic: 'in', partition: 0, offset: 0, ts: 5, encoding: 'base64', key: null, payload: '/w==' },
+    },
     { detail: 'It is negative.', record: { offset: 3, payload: '-2' } },
   ]);
 });
@@ -208,11 +299,22 @@ it('a source passes over tombstones, and sets unreadable records aside with thei
 it('a codec that is not ready has its record tried again, in a source or in mid-turn', async () => {
   const known = new Set<string>();
   const need = (name: string) => {
-    if (!known.has(name)) throw new NotReady(name, new Promise((resolve) => setTimeout(() => resolve(known.add(name)), 1)));
+    if (!known.has(name))
+      throw new NotReady(name, new Promise((resolve) => setTimeout(() => resolve(known.add(name)), 1)));
     return name;
   };
   const slow = { encode: need, decode: (bytes: Buffer) => need(bytes.toString()) };
-  const topology = app(() => [source(topic('in', { value: slow })).pipe(byInitial(), counting(), map(({ value }) => `n${value}`), to(topic('out', { value: slow })))], 'dead');
+  const topology = app(
+    () => [
+      source(topic('in', { value: slow })).pipe(
+        byInitial(),
+        counting(),
+        map(({ value }) => `n${value}`),
+        to(topic('out', { value: slow })),
+      ),
+    ],
+    'dead',
+  );
   const run = rehearse(topology, { in: 1 });
   await run.send('in', ['ant', 'ape']);
   expect([run.values('out'), run.values('dead')]).toEqual([['n1', 'n2'], []]);

@@ -16,6 +16,7 @@ export const counting = <K, V>(name = 'count', store = 'counts') =>
     },
   });
 
-export const app = (build: () => Observable<unknown>[], deadLetters?: string) => defineTopology({ name: 'app', deadLetters: () => deadLetters }, build);
+export const app = (build: () => Observable<unknown>[], deadLetters?: string) =>
+  defineTopology({ name: 'app', deadLetters: () => deadLetters }, build);
 
 export const wordCount = app(() => [words().pipe(byInitial(), counting(), out())]);

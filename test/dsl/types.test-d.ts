@@ -1,6 +1,26 @@
 import { filter, map, type Observable } from 'rxjs';
 import { expectTypeOf, it } from 'vitest';
-import { coProcess, defineTopology, integer, json, type Keyed, keyBy, keyedSource, listState, mapState, nullable, process, setting, sideOutput, source, text, to, topic, typeOf, valueState } from '../../src/index.ts';
+import {
+  coProcess,
+  defineTopology,
+  integer,
+  json,
+  type Keyed,
+  keyBy,
+  keyedSource,
+  listState,
+  mapState,
+  nullable,
+  process,
+  setting,
+  sideOutput,
+  source,
+  text,
+  to,
+  topic,
+  typeOf,
+  valueState,
+} from '../../src/index.ts';
 
 interface User {
   id: number;
@@ -14,7 +34,9 @@ const byName = users.pipe(keyBy('by-name', (user) => user.name));
 it('types flow from codec to sink', () => {
   expectTypeOf(users).toEqualTypeOf<Observable<User>>();
   expectTypeOf(byId).toEqualTypeOf<Observable<Keyed<number, User>>>();
-  expectTypeOf(keyedSource(topic('t', { key: text, value: nullable(integer) }))).toEqualTypeOf<Observable<Keyed<string, number | null>>>();
+  expectTypeOf(keyedSource(topic('t', { key: text, value: nullable(integer) }))).toEqualTypeOf<
+    Observable<Keyed<string, number | null>>
+  >();
 
   const names = byId.pipe(
     filter(({ value }) => value.name !== ''),
@@ -73,9 +95,17 @@ it('side outputs and settings are typed', () => {
   // @ts-expect-error: it takes text
   byId.pipe(process({ name: 'sides', sideOutputs: [refused], onValue: (_, { emitTo }) => emitTo(refused, 1) }));
 
-  const settings = { wait: setting.duration(''), mode: setting.choice(['a', 'b'], ''), tags: setting.optional(setting.list('')) };
+  const settings = {
+    wait: setting.duration(''),
+    mode: setting.choice(['a', 'b'], ''),
+    tags: setting.optional(setting.list('')),
+  };
   defineTopology({ name: 'typed', settings }, (given) => {
-    expectTypeOf(given).toEqualTypeOf<{ readonly wait: number; readonly mode: 'a' | 'b'; readonly tags: string[] | undefined }>();
+    expectTypeOf(given).toEqualTypeOf<{
+      readonly wait: number;
+      readonly mode: 'a' | 'b';
+      readonly tags: string[] | undefined;
+    }>();
     return [];
   });
 });

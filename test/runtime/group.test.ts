@@ -16,25 +16,35 @@ import { ProcessClock, VirtualTime } from '../simulation/virtual-time.ts';
 
 describe('the assignor', () => {
   const groupsOf = (sizes: number[]) => sizes.map((size, g) => Array.from({ length: size }, (_, p) => `${g}/${p}`));
-  const running = (shares: Iterable<[string, string[]]>) => new Map([...shares].map(([id, tasks]) => [id, { running: tasks, stored: {} }]));
+  const running = (shares: Iterable<[string, string[]]>) =>
+    new Map([...shares].map(([id, tasks]) => [id, { running: tasks, stored: {} }]));
   const spread = (counts: number[]) => Math.max(...counts) - Math.min(...counts);
 
   it('gives out every task once, evenly, and moves none while the members stay the same', () => {
     const sizes = fc.array(fc.integer({ min: 1, max: 9 }), { minLength: 1, maxLength: 6 });
     fc.assert(
-      fc.property(sizes, fc.array(fc.integer({ min: 1, max: 5 }), { minLength: 1, maxLength: 4 }), (counts, memberships) => {
-        const groups = groupsOf(counts);
-        let shares = new Map<string, string[]>();
-        for (const size of memberships) {
-          shares = assignTasks(groups, running(Array.from({ length: size }, (_, i) => [`m${i}`, shares.get(`m${i}`) ?? []])));
-          const lists = [...shares.values()];
-          expect(lists.flat().sort()).toEqual(groups.flat().sort());
-          for (const tasks of [groups.flat(), ...groups]) {
-            expect(spread(lists.map((list) => list.filter((task) => tasks.includes(task)).length))).toBeLessThanOrEqual(1);
+      fc.property(
+        sizes,
+        fc.array(fc.integer({ min: 1, max: 5 }), { minLength: 1, maxLength: 4 }),
+        (counts, memberships) => {
+          const groups = groupsOf(counts);
+          let shares = new Map<string, string[]>();
+          for (const size of memberships) {
+            shares = assignTasks(
+              groups,
+              running(Array.from({ length: size }, (_, i) => [`m${i}`, shares.get(`m${i}`) ?? []])),
+            );
+            const lists = [...shares.values()];
+            expect(lists.flat().sort()).toEqual(groups.flat().sort());
+            for (const tasks of [groups.flat(), ...groups]) {
+              expect(
+                spread(lists.map((list) => list.filter((task) => tasks.includes(task)).length)),
+              ).toBeLessThanOrEqual(1);
+            }
+            expect(assignTasks(groups, running([...shares].reverse()))).toEqual(shares);
           }
-          expect(assignTasks(groups, running([...shares].reverse()))).toEqual(shares);
-        }
-      }),
+        },
+      ),
       { seed: 1, numRuns: 300 },
     );
   });
@@ -56,12 +66,26 @@ function cluster() {
   const join = async (topology: Topology = wordCount) => {
     const clock = new ProcessClock(time);
     const directory = await StateDirectory.open(new MemoryDisk(), 1 << 20);
-    const env = { ...DEFAULT_TUNING, driver: broker.connect(clock), directory, clock, logger: silentLogger, metrics: new Metrics() };
+    const env = {
+      ...DEFAULT_TUNING,
+      driver: broker.connect(clock),
+      directory,
+      clock,
+      logger: silentLogger,
+      metrics: new Metrics(),
+    };
     return Object.assign(new Instance(env, layOutFor(topology, {})), { clock });
   };
   const send = (partition: number, letters: string) =>
-    load(broker, [...letters].map((letter) => ({ topic: 'in', partition, key: null, value: Buffer.from(letter), headers: [] })), time.now());
-  const counts = () => Object.fromEntries([...committedRecords(broker, 'out')].map(({ key, value }) => [String(key), Number(String(value))]));
+    load(
+      broker,
+      [...letters].map((letter) => ({ topic: 'in', partition, key: null, value: Buffer.from(letter), headers: [] })),
+      time.now(),
+    );
+  const counts = () =>
+    Object.fromEntries(
+      [...committedRecords(broker, 'out')].map(({ key, value }) => [String(key), Number(String(value))]),
+    );
   return { time, broker, join, send, counts };
 }
 
@@ -76,10 +100,18 @@ it('a rebalance in mid-restore loses nothing, and the restore does not cost the 
   // An open transaction in the changelogs keeps any restore from ending.
   const blocker = { state: 'open' } as { state: 'open' | 'aborted' };
   const { logs } = broker.topic('app.tailrace.count.changelog');
-  for (const log of logs) log.append({ baseOffset: 0, baseTimestamp: 0, maxTimestamp: 0, appendTime: false, count: 1, records: Buffer.alloc(0) }, blocker);
+  for (const log of logs)
+    log.append(
+      { baseOffset: 0, baseTimestamp: 0, maxTimestamp: 0, appendTime: false, count: 1, records: Buffer.alloc(0) },
+      blocker,
+    );
   const second = await join();
   await time.pass(3 * DEFAULT_TUNING.sessionTimeoutMs);
-  expect([second.serving, second.tenure?.restoring.length, broker.group('app').describe().members.length]).toEqual([undefined, 2, 1]);
+  expect([second.serving, second.tenure?.restoring.length, broker.group('app').describe().members.length]).toEqual([
+    undefined,
+    2,
+    1,
+  ]);
 
   const third = await join();
   await time.pass(2000);
@@ -125,7 +157,10 @@ it('an instance with another topology is turned away, and the rest carry on', as
   const stranger = await join(app(() => [words().pipe(byInitial(), counting(), counting('more', 'more'), out())]));
   send(0, 'aa');
   await time.pass(5000);
-  await expect(stranger.finished).rejects.toMatchObject({ code: 'TOPOLOGY_CHANGED', message: expect.stringContaining('runs another topology') });
+  await expect(stranger.finished).rejects.toMatchObject({
+    code: 'TOPOLOGY_CHANGED',
+    message: expect.stringContaining('runs another topology'),
+  });
   send(1, 'a');
   await time.pass(1000);
   expect(counts()).toEqual({ a: 3 });

@@ -1,5 +1,15 @@
 import { describe, expect, it } from 'vitest';
-import { coProcess, keyBy, keyedSource, listState, partitionedSource, process, text, topic, valueState } from '../../src/index.ts';
+import {
+  coProcess,
+  keyBy,
+  keyedSource,
+  listState,
+  partitionedSource,
+  process,
+  text,
+  topic,
+  valueState,
+} from '../../src/index.ts';
 import { load } from '../../src/kafka/embedded/contents.ts';
 import { RecordCursor } from '../../src/kafka/records/cursor.ts';
 import { BatchWriter } from '../../src/kafka/records/writer.ts';
@@ -49,7 +59,8 @@ describe('a restore', () => {
       for (const cursor = new RecordCursor(batch); cursor.next(); ) {
         const writer = new BatchWriter(1000);
         writer.append(cursor.key(), cursor.value(), cursor.timestamp);
-        if (newest.get(String(cursor.key())) === cursor.offset) kept.push({ ...writer.drain()[0], baseOffset: cursor.offset });
+        if (newest.get(String(cursor.key())) === cursor.offset)
+          kept.push({ ...writer.drain()[0], baseOffset: cursor.offset });
       }
       return kept;
     });
@@ -84,32 +95,76 @@ describe('a start is refused', () => {
     const run = await stopped();
     run.broker.deleteTopic(CHANGELOG);
     await run.stop({ keepDisk });
-    await expect(run.settle()).rejects.toMatchObject(refusal('TOPOLOGY_CHANGED', /count\.changelog was deleted or created anew.*reset/));
+    await expect(run.settle()).rejects.toMatchObject(
+      refusal('TOPOLOGY_CHANGED', /count\.changelog was deleted or created anew.*reset/),
+    );
   });
 
   it('when the offsets have expired, and the state has not', async () => {
     const run = await stopped();
     run.broker.groups.clear();
-    await expect(run.settle()).rejects.toMatchObject(refusal('INPUT_LOST', /holds state, but the group 'app' has no offsets/));
+    await expect(run.settle()).rejects.toMatchObject(
+      refusal('INPUT_LOST', /holds state, but the group 'app' has no offsets/),
+    );
   });
 
-  it.each([false, true])('when retention has deleted unread input, unless it may be skipped (%s)', async (skipLostInput) => {
-    const run = await stopped(wordCount, { skipLostInput });
-    run.put(['a3', 'a4', 'a5'].map((word) => ({ topic: 'in', partition: 0, key: null, value: Buffer.from(word), headers: [] })));
-    run.broker.log({ topic: 'in', partition: 0 }).deleteBelow(5);
-    if (skipLostInput) await run.settle();
-    else await expect(run.settle()).rejects.toMatchObject(refusal('INPUT_LOST', /^Offsets 3 to 4 of in-0 were deleted.*--skip-lost-input/));
-    expect(run.values('out')).toHaveLength(skipLostInput ? 4 : 3);
-  });
+  it.each([false, true])(
+    'when retention has deleted unread input, unless it may be skipped (%s)',
+    async (skipLostInput) => {
+      const run = await stopped(wordCount, { skipLostInput });
+      run.put(
+        ['a3', 'a4', 'a5'].map((word) => ({
+          topic: 'in',
+          partition: 0,
+          key: null,
+          value: Buffer.from(word),
+          headers: [],
+        })),
+      );
+      run.broker.log({ topic: 'in', partition: 0 }).deleteBelow(5);
+      if (skipLostInput) await run.settle();
+      else
+        await expect(run.settle()).rejects.toMatchObject(
+          refusal('INPUT_LOST', /^Offsets 3 to 4 of in-0 were deleted.*--skip-lost-input/),
+        );
+      expect(run.values('out')).toHaveLength(skipLostInput ? 4 : 3);
+    },
+  );
 
   const keeping = (state) => () => [words().pipe(byInitial(), process({ name: 'count', state, onValue() {} }))];
 
   it.each([
-    ['an operator is renamed', () => [words().pipe(byInitial(), counting('tally'))], /no longer has the operator 'count'.*count\.changelog/],
+    [
+      'an operator is renamed',
+      () => [words().pipe(byInitial(), counting('tally'))],
+      /no longer has the operator 'count'.*count\.changelog/,
+    ],
     ['a store is renamed', keeping({ tallies: valueState() }), /'count' no longer has the store 'counts'/],
-    ['a store changes its kind', keeping({ counts: listState() }), /value state in the store 'counts', which is now list state/],
-    ['keys are spelled another way', () => [words().pipe(keyBy('by-initial', (word) => word[0], { key: text }), counting())], /default key codec/],
-    ['a shuffle gets more partitions', () => [words().pipe(keyBy('by-initial', (word) => word[0], { partitions: 2 }), counting())], /has 1 partitions, but the shuffle 'by-initial' now has 2/],
+    [
+      'a store changes its kind',
+      keeping({ counts: listState() }),
+      /value state in the store 'counts', which is now list state/,
+    ],
+    [
+      'keys are spelled another way',
+      () => [
+        words().pipe(
+          keyBy('by-initial', (word) => word[0], { key: text }),
+          counting(),
+        ),
+      ],
+      /default key codec/,
+    ],
+    [
+      'a shuffle gets more partitions',
+      () => [
+        words().pipe(
+          keyBy('by-initial', (word) => word[0], { partitions: 2 }),
+          counting(),
+        ),
+      ],
+      /has 1 partitions, but the shuffle 'by-initial' now has 2/,
+    ],
   ])('when %s', async (_, build, message) => {
     await expect(redeploy(await stopped(), build)).rejects.toMatchObject(refusal('TOPOLOGY_CHANGED', message));
   });
@@ -121,36 +176,57 @@ describe('a start is refused', () => {
     await run.send('in', ['auk']);
     await run.stop();
     expect(run.values('out').at(-1)).toBe('4');
-    load(run.broker, run.records('in').map(() => ({ topic: 'app.tailrace.by-initial.shuffle', partition: 0, key: null, value: null, headers: [] })), 0);
-    await expect(run.settle()).rejects.toMatchObject(refusal('TOPOLOGY_CHANGED', /shuffle 'by-initial', whose unread records/));
+    load(
+      run.broker,
+      run
+        .records('in')
+        .map(() => ({ topic: 'app.tailrace.by-initial.shuffle', partition: 0, key: null, value: null, headers: [] })),
+      0,
+    );
+    await expect(run.settle()).rejects.toMatchObject(
+      refusal('TOPOLOGY_CHANGED', /shuffle 'by-initial', whose unread records/),
+    );
   });
 
   it('when keyed topics that meet have different counts, or one has grown', async () => {
     const keyed = (name: string) => keyedSource(topic(name, { key: text, value: text }));
     const topology = app(() => [coProcess(keyed('a'), keyed('b'), { name: 'meet', left() {}, right() {} })]);
-    await expect(rehearse(topology, { a: 2, b: 3 }).settle()).rejects.toMatchObject(refusal('TOPIC_MISMATCH', /'a' has 2 partitions and the source 'b' has 3/));
+    await expect(rehearse(topology, { a: 2, b: 3 }).settle()).rejects.toMatchObject(
+      refusal('TOPIC_MISMATCH', /'a' has 2 partitions and the source 'b' has 3/),
+    );
     const run = rehearse(topology, { a: 2, b: 2 });
     await run.settle();
     await run.stop();
     for (const name of ['a', 'b']) run.broker.ensureTopic(name, 4);
-    await expect(run.settle()).rejects.toMatchObject(refusal('TOPOLOGY_CHANGED', /meet\.changelog has 2 partitions, but the source 'a' now has 4/));
+    await expect(run.settle()).rejects.toMatchObject(
+      refusal('TOPOLOGY_CHANGED', /meet\.changelog has 2 partitions, but the source 'a' now has 4/),
+    );
   });
 
   it('when an input is missing, before anything is created', async () => {
     const run = rehearse(wordCount, { inn: 1 });
-    await expect(run.settle()).rejects.toMatchObject(refusal('TOPIC_MISSING', /topic in does not exist.*The cluster has inn\./));
+    await expect(run.settle()).rejects.toMatchObject(
+      refusal('TOPIC_MISSING', /topic in does not exist.*The cluster has inn\./),
+    );
     expect([...run.broker.topics.keys()]).toEqual(['inn']);
   });
 
   it('when an internal topic could lose records', async () => {
     const { broker, layout } = rehearse(wordCount, { in: 1, [CHANGELOG]: 1 });
-    await expect(provision(layout, broker.connect().admin)).rejects.toMatchObject(refusal('TOPIC_MISMATCH', /Set cleanup.policy=compact/));
+    await expect(provision(layout, broker.connect().admin)).rejects.toMatchObject(
+      refusal('TOPIC_MISMATCH', /Set cleanup.policy=compact/),
+    );
   });
 
   it('when a changelog, shuffle or state directory is in a newer format', async () => {
-    for (const [name, key] of [[CHANGELOG, '\x02x'], ['app.tailrace.by-initial.shuffle', '\x09x']]) {
+    for (const [name, key] of [
+      [CHANGELOG, '\x02x'],
+      ['app.tailrace.by-initial.shuffle', '\x09x'],
+    ]) {
       const run = await stopped();
-      await expect(run.send(name, ['value'], { key })).rejects.toMatchObject(refusal('UNSUPPORTED_FORMAT', new RegExp(`${name}.*format ${key.charCodeAt(0)}.*upgrade`)));
+      await expect(run.send(name, ['value'], { key })).rejects.toMatchObject(
+        refusal('UNSUPPORTED_FORMAT', new RegExp(`${name}.*format ${key.charCodeAt(0)}.*upgrade`)),
+      );
     }
     const disk = new MemoryDisk();
     await disk.write([['i', '{"format":2}']]);
@@ -167,5 +243,10 @@ it('added input partitions are read, and leave state where it is', async () => {
   await run.send('in', ['auk'], { partition: 4 });
   await run.send('in', ['ass'], { partition: 0 });
   expect(run.values('out').slice(3)).toEqual(['4', '5']);
-  expect(run.records('sizes').slice(3).map(({ key, value }) => `${key} ${value}`)).toEqual(['in-4 1', 'in-0 4']);
+  expect(
+    run
+      .records('sizes')
+      .slice(3)
+      .map(({ key, value }) => `${key} ${value}`),
+  ).toEqual(['in-4 1', 'in-0 4']);
 });

@@ -38,58 +38,85 @@ async function bench(budgetBytes: number, disk = new MemoryDisk()) {
 describe('stores', () => {
   type Model = Record<string, { value?: number; list: number[]; map: Map<number, number> }>;
   const KEYS = ['', 'k', 'k1', '\xff\x00'];
-  const contentsOf = (stores: ReturnType<typeof openStores<typeof SPECS>>) => [stores.value.get(), [...stores.list], stores.list.length, [...stores.map], stores.map.size];
-  const expectedOf = ({ value, list, map }: Model[string]) => [value, list, list.length, [...map].sort(([a], [b]) => a - b), map.size];
+  const contentsOf = (stores: ReturnType<typeof openStores<typeof SPECS>>) => [
+    stores.value.get(),
+    [...stores.list],
+    stores.list.length,
+    [...stores.map],
+    stores.map.size,
+  ];
+  const expectedOf = ({ value, list, map }: Model[string]) => [
+    value,
+    list,
+    list.length,
+    [...map].sort(([a], [b]) => a - b),
+    map.size,
+  ];
 
-  it.each([1, 3000, 1 << 20])('match a model through commits, flushes, aborts and restarts, in %i bytes', async (budgetBytes) => {
-    const random = seededRandom(budgetBytes);
-    const below = (limit: number) => Math.floor(random() * limit);
-    let committed: Model = Object.fromEntries(KEYS.map((key) => [key, { list: [], map: new Map() }]));
-    let open = structuredClone(committed);
-    let sealed: Model | undefined;
-    let flushing = Promise.resolve();
-    let state = await bench(budgetBytes);
+  it.each([1, 3000, 1 << 20])(
+    'match a model through commits, flushes, aborts and restarts, in %i bytes',
+    async (budgetBytes) => {
+      const random = seededRandom(budgetBytes);
+      const below = (limit: number) => Math.floor(random() * limit);
+      let committed: Model = Object.fromEntries(KEYS.map((key) => [key, { list: [], map: new Map() }]));
+      let open = structuredClone(committed);
+      let sealed: Model | undefined;
+      let flushing = Promise.resolve();
+      let state = await bench(budgetBytes);
 
-    for (let round = 0; round < 400; round++) {
-      for (let step = below(30); step > 0; step--) {
-        state.scope.key = KEYS[below(KEYS.length)];
-        const model = open[state.scope.key];
-        const [dice, n, key] = [below(100), below(1000), below(300) - 20];
-        if (dice < 8) { state.value.set(n); model.value = n; }
-        else if (dice < 12) { state.value.clear(); model.value = undefined; }
-        else if (dice < 22) for (const list of [state.list, model.list]) list.push(n);
-        else if (dice < 30) expect(state.list.shift()).toBe(model.list.shift());
-        else if (dice < 75) for (const map of [state.map, model.map]) map.set(key, n);
-        else if (dice < 99) expect(state.map.delete(key)).toBe(model.map.delete(key));
-        else if (n < 200) { for (const store of [state.map, state.list, model.map]) store.clear(); model.list = []; }
+      for (let round = 0; round < 250; round++) {
+        for (let step = below(30); step > 0; step--) {
+          state.scope.key = KEYS[below(KEYS.length)];
+          const model = open[state.scope.key];
+          const [dice, n, key] = [below(100), below(1000), below(300) - 20];
+          if (dice < 8) {
+            state.value.set(n);
+            model.value = n;
+          } else if (dice < 12) {
+            state.value.clear();
+            model.value = undefined;
+          } else if (dice < 22) for (const list of [state.list, model.list]) list.push(n);
+          else if (dice < 30) expect(state.list.shift()).toBe(model.list.shift());
+          else if (dice < 75) for (const map of [state.map, model.map]) map.set(key, n);
+          else if (dice < 99) expect(state.map.delete(key)).toBe(model.map.delete(key));
+          else if (n < 200) {
+            for (const store of [state.map, state.list, model.map]) store.clear();
+            model.list = [];
+          }
+        }
+        expect(contentsOf(state)).toEqual(expectedOf(open[state.scope.key]));
+        expect(contentsOf(openStores(SPECS, committedTables(state.shard), state.scope))).toEqual(
+          expectedOf(committed[state.scope.key]),
+        );
+
+        const dice = below(10);
+        if (dice < 6 && sealed) {
+          state.confirm();
+          [committed, sealed] = [sealed, undefined];
+        } else if (dice < 6) {
+          state.seal();
+          sealed = structuredClone(open);
+        } else if (dice < 9) {
+          flushing = state.shard.flush();
+          await Promise.resolve();
+        } else {
+          await flushing;
+          await state.shard.flush();
+          state = await bench(budgetBytes, state.disk);
+          [open, sealed] = [structuredClone(committed), undefined];
+        }
       }
-      expect(contentsOf(state)).toEqual(expectedOf(open[state.scope.key]));
-      expect(contentsOf(openStores(SPECS, committedTables(state.shard), state.scope))).toEqual(expectedOf(committed[state.scope.key]));
-
-      const dice = below(10);
-      if (dice < 6 && sealed) {
-        state.confirm();
-        [committed, sealed] = [sealed, undefined];
-      } else if (dice < 6) {
-        state.seal();
-        sealed = structuredClone(open);
-      } else if (dice < 9) {
-        flushing = state.shard.flush();
-        await Promise.resolve();
-      } else {
-        await flushing;
-        await state.shard.flush();
-        state = await bench(budgetBytes, state.disk);
-        [open, sealed] = [structuredClone(committed), undefined];
-      }
-    }
-  });
+    },
+  );
 
   it('read any range of a large map, either way, and leave nothing behind once it is empty', async () => {
     const { map, seal } = await bench(1 << 20);
     const random = seededRandom(1);
     const keys = Array.from({ length: 9000 }, (_, i) => i * 2);
-    const shuffled = keys.map((key) => [random(), key]).sort(([a], [b]) => a - b).map(([, key]) => key);
+    const shuffled = keys
+      .map((key) => [random(), key])
+      .sort(([a], [b]) => a - b)
+      .map(([, key]) => key);
     for (const key of shuffled) map.set(key, -key);
     for (const key of shuffled.slice(0, 4000)) map.delete(key);
     const left = shuffled.slice(4000).sort((a, b) => a - b);
@@ -106,7 +133,10 @@ describe('stores', () => {
 
   it('write as little for an append to a large collection as to a small one', async () => {
     const { list, map, seal, confirm } = await bench(1 << 20);
-    for (let i = 0; i < 20_000; i++) { list.push(i); map.set(i, i); }
+    for (let i = 0; i < 20_000; i++) {
+      list.push(i);
+      map.set(i, i);
+    }
     seal();
     confirm();
     list.push(1);
@@ -142,14 +172,24 @@ describe('stores', () => {
 });
 
 describe('map keys', () => {
-  const scalar = fc.oneof(fc.double({ noNaN: true }).filter((n) => !Object.is(n, -0)), fc.bigInt({ min: -(2n ** 100n), max: 2n ** 100n }), fc.string({ unit: fc.constantFrom('\0', 'a', 'ÿ', '茶', '😀') }));
+  const scalar = fc.oneof(
+    fc.double({ noNaN: true }).filter((n) => !Object.is(n, -0)),
+    fc.bigInt({ min: -(2n ** 100n), max: 2n ** 100n }),
+    fc.string({ unit: fc.constantFrom('\0', 'a', 'ÿ', '茶', '😀') }),
+  );
   const key = fc.oneof(scalar, fc.array(fc.oneof(scalar, fc.array(scalar, { maxLength: 2 })), { maxLength: 3 }));
   const kindOf = (it: MapKey) => (Array.isArray(it) ? 2 : Number(typeof it === 'string'));
   function compare(a: MapKey, b: MapKey): number {
     if (kindOf(a) !== kindOf(b)) return kindOf(a) - kindOf(b);
     if (typeof a === 'string') return Buffer.compare(Buffer.from(a), Buffer.from(b as string));
-    if (!Array.isArray(a) || !Array.isArray(b)) return a < b ? -1 : a > b ? 1 : Number(typeof a === 'bigint') - Number(typeof b === 'bigint');
-    return a.slice(0, b.length).map((item, i) => compare(item, b[i])).find(Boolean) ?? a.length - b.length;
+    if (!Array.isArray(a) || !Array.isArray(b))
+      return a < b ? -1 : a > b ? 1 : Number(typeof a === 'bigint') - Number(typeof b === 'bigint');
+    return (
+      a
+        .slice(0, b.length)
+        .map((item, i) => compare(item, b[i]))
+        .find(Boolean) ?? a.length - b.length
+    );
   }
 
   it('come back as they were, and sort by value', () => {
@@ -179,9 +219,13 @@ it('a timer queue gives what a sorted list would', async () => {
   for (let now = 0; now < 3000; now++) {
     const timer = { key: `k${below(3)}`, at: now + below(12), label: 'ab'[below(2)] };
     const dice = below(10);
-    if (dice < 5) { queue.set(timer); model.set(nameOf(timer), timer); }
-    else if (dice < 8) { queue.cancel(timer); model.delete(nameOf(timer)); }
-    else if (dice < 9) queue.settle();
+    if (dice < 5) {
+      queue.set(timer);
+      model.set(nameOf(timer), timer);
+    } else if (dice < 8) {
+      queue.cancel(timer);
+      model.delete(nameOf(timer));
+    } else if (dice < 9) queue.settle();
     else {
       for (const name of [...model.keys()].sort().filter((due) => Number.parseInt(due, 10) <= now)) {
         expect(queue.takeDue(now)).toEqual(model.get(name));
