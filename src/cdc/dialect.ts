@@ -1,3 +1,4 @@
+/** What happened to a row. `read` is a snapshot's. */
 export type Operation = 'insert' | 'update' | 'delete' | 'truncate' | 'read';
 
 /** A record of a table or marker topic. It is valid only during the call that it is passed to. */
@@ -15,7 +16,7 @@ export interface ChangeEvent {
   readonly transactionId: string;
   /** As markers name it, once both have been through the dialect. */
   readonly table: string;
-  /** Orders the changes of a transaction, gaps allowed, and tells a re-sent change from a new one. */
+  /** An integer that orders the changes of a transaction, gaps allowed, and tells a re-sent change from a new one. */
   readonly ordinal: number | bigint;
   /**
    * Decimal digits: a log position that the transaction commits after, as high as the record allows. A marker beyond
@@ -38,6 +39,7 @@ export interface SnapshotEvent {
   readonly json: Buffer;
 }
 
+/** How many changes a transaction made to one table. */
 export interface TableCount {
   readonly table: string;
   readonly count: number;
@@ -60,6 +62,7 @@ export interface CommitEvent {
   readonly contradiction?: string;
 }
 
+/** Optional. A transaction that begins twice is checked for changes from before a restart. */
 export interface BeginEvent {
   readonly kind: 'begin';
   readonly transactionId: string;
@@ -80,6 +83,14 @@ export type MarkerEvent = BeginEvent | FragmentEvent | CommitEvent;
  *
  * A reader throws when a record is unreadable, and the record is audited with that message. A TailraceError with code
  * INVALID_SETTING instead stops the application: it says that the whole stream is set up wrongly.
+ *
+ * @example
+ * const postgres = dialectFor('debezium-postgres');
+ * const routed: Dialect = {
+ *   readChange: (record) => postgres.readChange(record),
+ *   readMarkers: (record) => postgres.readMarkers(record),
+ *   isTopicOf: (table, topic) => topic === table.replace('.', '-'),
+ * };
  */
 export interface Dialect {
   /** Null for a record that carries no row and that markers do not count. */
