@@ -68,7 +68,7 @@ function placeOf({ event }: RecordTemplate): number {
   return event.transaction?.total_order ?? (event.status === 'BEGIN' ? 0 : Number.MAX_SAFE_INTEGER);
 }
 
-function recordTemplate(line: Line): RecordTemplate {
+export function recordTemplate(line: Line): RecordTemplate {
   const { topic, partition, key, ts } = line;
   const payload = line.payload as string;
   const texts = { key: key === null ? null : template(key), value: template(payload) };

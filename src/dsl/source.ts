@@ -75,7 +75,9 @@ function read<V, T>(
 
 /** Whether setting the record aside would let the stream go on. tailrace's own errors are about more than one record. */
 export function isFaultOfRecord(error: unknown): boolean {
-  return error instanceof TailraceError ? error.code === 'UNREADABLE' : !(error instanceof NotReady);
+  return error instanceof TailraceError
+    ? ['UNREADABLE', 'INVALID_VALUE'].includes(error.code)
+    : !(error instanceof NotReady);
 }
 
 /**

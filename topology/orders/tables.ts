@@ -1,3 +1,4 @@
+import { setting } from 'tailrace';
 import { column, type Row } from 'tailrace/delta';
 
 const { string, long, decimal, date, timestamp, struct, array } = column;
@@ -63,3 +64,9 @@ export const ordersCurrent = {
 
 export type StreamRow = Row<typeof orderStream>;
 export type CurrentRow = Row<typeof ordersCurrent>;
+
+/** How either table is committed to. */
+export const batchSettings = {
+  batchInterval: setting.duration('How long rows gather for one Delta commit.', { default: '5s' }),
+  batchRows: setting.integer('How many rows make a Delta commit before that.', { default: '10000' }),
+};

@@ -1,2 +1,5 @@
 export type { Column, Columns, Row } from './columns/column.ts';
 export { column } from './columns/index.ts';
+export type { DeltaEntry } from './entry.ts';
+export { type DeltaMergeOptions, type DeltaSinkOptions, mergeIntoDelta, toDelta } from './sink.ts';
+export { type DeltaSourceOptions, fromDelta } from './source.ts';

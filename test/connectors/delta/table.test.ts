@@ -305,12 +305,13 @@ describe('tailing', () => {
     await append(table, notesFrom(1000, 5));
     const { batches, rows } = await tail(table);
     expect(rows).toEqual(notesFrom(0, 1005));
-    expect(batches.map(({ next }) => [next.version, next.rows])).toEqual([
+    const filled = batches.filter(({ rows }) => rows.length > 0);
+    expect(filled.map(({ next }) => [next.version, next.rows])).toEqual([
       [1, 500],
       [2, 0],
       [4, 0],
     ]);
-    expect((await tail(table, batches[0].next)).rows).toEqual(notesFrom(500, 505));
+    expect((await tail(table, filled[0].next)).rows).toEqual(notesFrom(500, 505));
   });
 
   it('says when a vacuum has overtaken it, while a new reader gets the whole table in order', async () => {

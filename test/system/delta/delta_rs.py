@@ -9,6 +9,7 @@ import sys
 import pyarrow as pa
 import pyarrow.compute as pc
 from deltalake import DeltaTable, QueryBuilder, write_deltalake
+from deltalake.exceptions import CommitFailedError
 
 SQL_TYPES = {"int32": "int", "int64": "bigint", "date32[day]": "date"}
 
@@ -87,8 +88,14 @@ def progress(path, app_id):
     return DeltaTable(path).transaction_version(app_id)
 
 
-def compact(path):
-    return DeltaTable(path).optimize.compact()["numFilesRemoved"]
+def compact(path, attempts=20):
+    """Tries again when a merge replaces one of the files first."""
+    try:
+        return DeltaTable(path).optimize.compact()["numFilesRemoved"]
+    except CommitFailedError:
+        if attempts == 1:
+            raise
+        return compact(path, attempts - 1)
 
 
 def vacuum(path):

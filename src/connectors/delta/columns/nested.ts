@@ -2,7 +2,7 @@ import { hasCode, TailraceError } from '../../../errors.ts';
 import { type Column, type Columns, defineColumn, type Row, refuse, type Stored, type StoredRow } from './column.ts';
 
 function isRecord(value: unknown): value is Record<string, unknown> {
-  return Object.prototype.toString.call(value) === '[object Object]';
+  return typeof value === 'object' && value !== null && !(Symbol.iterator in value) && !(value instanceof Date);
 }
 
 /** Stores one part of a nested value, so that an error tells the way to it. */

@@ -59,10 +59,12 @@ export function decimal(precision: number, scale: number): Column<string> {
     throw new TailraceError('INVALID_TOPOLOGY', `${name} needs a precision of 1 to 38 and a scale of 0 to that.`);
   }
   const limit = 10n ** BigInt(precision);
+  const canonical = new RegExp(`^-?\\d{1,${precision - scale || 1}}\\.\\d{${scale}}$`);
   return defineColumn(
     { kind: 'decimal', precision, scale },
     (value) => {
-      const stored = unscaled(value, scale);
+      const stored =
+        typeof value === 'string' && canonical.test(value) ? BigInt(value.replace('.', '')) : unscaled(value, scale);
       return stored !== undefined && stored < limit && stored > -limit ? stored : refuse(value, `a ${name}`);
     },
     (stored) => {

@@ -1,4 +1,4 @@
-import { dateText, parseDate, timestampText } from '../../../codecs/iso-time.ts';
+import { dateText, parseDate } from '../../../codecs/iso-time.ts';
 import { type Column, defineColumn, refuse } from './column.ts';
 
 const TIMESTAMP =
@@ -8,11 +8,28 @@ const TIMESTAMP =
 const FIRST_DAY = -719_162;
 const END_DAY = 2_932_897;
 const DAY_SECONDS = 86_400;
+const DAY_MICROS = 86_400_000_000n;
 
 const isInRange = (days: number): boolean => days >= FIRST_DAY && days < END_DAY;
 
+/** Rows tend to share their days, and the calendar is the costly part of a conversion. */
+function remembering<From, To>(convert: (from: From) => To): (from: From) => To {
+  const known = new Map<From, To>();
+  return (from) => {
+    if (!known.has(from)) {
+      if (known.size >= 4096) known.clear();
+      known.set(from, convert(from));
+    }
+    return known.get(from) as To;
+  };
+}
+
+const daysOf = remembering(parseDate);
+const textOfDay = remembering(dateText);
+const pad = (value: number, length: number): string => String(Math.floor(value)).padStart(length, '0');
+
 function toDays(value: unknown): number {
-  const days = typeof value === 'string' ? parseDate(value) : undefined;
+  const days = typeof value === 'string' ? daysOf(value) : undefined;
   return days !== undefined && isInRange(days) ? days : refuse(value, "a date such as '2026-03-04'");
 }
 
@@ -24,16 +41,18 @@ function toMicros(value: unknown): bigint {
     const [, day, hours, minutes, seconds, fraction = '', sign, zoneHours = 0, zoneMinutes = 0] = match;
     const zone = (Number(zoneHours) * 60 + Number(zoneMinutes)) * (sign === '-' ? -1 : 1);
     const clock = (Number(hours) * 60 + Number(minutes) - zone) * 60 + Number(seconds);
-    const total = (parseDate(day) ?? Number.NaN) * DAY_SECONDS + clock;
+    const total = (daysOf(day) ?? Number.NaN) * DAY_SECONDS + clock;
     if (isInRange(total / DAY_SECONDS)) return BigInt(total) * 1_000_000n + BigInt(fraction.padEnd(6, '0'));
   }
   return refuse(value, "a Date or a time such as '2026-03-04T09:12:45.123456Z', to the microsecond at most");
 }
 
-export const date: Column<string> = defineColumn({ kind: 'date' }, toDays, dateText);
+function fromMicros(micros: bigint): string {
+  const clock = Number(((micros % DAY_MICROS) + DAY_MICROS) % DAY_MICROS);
+  const day = textOfDay(Math.round((Number(micros) - clock) / (DAY_SECONDS * 1e6)));
+  return `${day}T${pad(clock / 3.6e9, 2)}:${pad((clock / 6e7) % 60, 2)}:${pad((clock / 1e6) % 60, 2)}.${pad(clock % 1e6, 6)}Z`;
+}
 
-export const timestamp: Column<string> = defineColumn(
-  { kind: 'timestamp' },
-  toMicros,
-  (micros) => `${timestampText(micros, 6)}Z`,
-);
+export const date: Column<string> = defineColumn({ kind: 'date' }, toDays, textOfDay);
+
+export const timestamp: Column<string> = defineColumn({ kind: 'timestamp' }, toMicros, fromMicros);

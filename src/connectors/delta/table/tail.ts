@@ -18,7 +18,7 @@ export interface TailPosition {
 }
 
 export interface TailBatch {
-  /** Never empty. */
+  /** Empty for a commit that appended nothing. */
   readonly rows: readonly StoredRow[];
   readonly from: TailPosition;
   /** Its version is higher than `from`'s if these rows end their commit. */
@@ -63,8 +63,8 @@ export class Tail {
     return { tableId: this.tableId, version: whole ? this.#openedAt : 0, rows: 0, whole };
   }
 
-  /** Ends when it has caught up, and returns the position to go on from. */
-  async *read(start: TailPosition): AsyncGenerator<TailBatch, TailPosition> {
+  /** Ends when it has caught up. */
+  async *read(start: TailPosition): AsyncGenerator<TailBatch> {
     if (start.tableId !== this.tableId) throw this.#replaced();
     let from = start;
     try {
@@ -79,10 +79,9 @@ export class Tail {
           }
           held = rows;
         }
-        if (held) yield { rows: held, from, next: end };
+        yield { rows: held ?? [], from, next: end };
         from = end;
       }
-      return from;
     } catch (cause) {
       if (!hasCode(cause, 'INPUT_LOST')) throw cause;
       const advice =
@@ -128,7 +127,7 @@ export class Tail {
     throw new TailraceError(
       'UNSUPPORTED_FORMAT',
       `Commit ${version} of the Delta table ${location} updates or deletes rows, and only appends can be followed. ` +
-        'To pass over such commits, set skipChanges.',
+        'To pass over such commits, set skipChanges, or the setting skip-changes.',
     );
   }
 
