@@ -1,13 +1,14 @@
 import process from 'node:process';
 import { Command, CommanderError } from 'commander';
 import { isUsageError, TailraceError } from '../errors.ts';
+import { captureCommand } from './capture.ts';
 import { describeCommand } from './describe.ts';
 import { manifest } from './manifest.ts';
 import { replayCommand } from './replay.ts';
 import { runCommand } from './run.ts';
 
 const program = new Command('tailrace').description(manifest.description).version(manifest.version).exitOverride();
-for (const define of [runCommand, replayCommand, describeCommand]) define(program);
+for (const define of [runCommand, replayCommand, describeCommand, captureCommand]) define(program);
 
 /** Prints what went wrong, and returns the exit code. A stack trace is shown only where it points into user code or at a bug. */
 function report(error: unknown): number {
