@@ -20,7 +20,13 @@ export async function startApicurio(): Promise<Apicurio> {
   const jar = await installApicurio();
   const port = await freePort();
   const url = `http://${LOOPBACK}:${port}/apis/ccompat/v6`;
-  const settings = [`-Dquarkus.http.host=${LOOPBACK}`, `-Dquarkus.http.port=${port}`, '-Dquarkus.log.level=WARN'];
+  const settings = [
+    `-Dquarkus.http.host=${LOOPBACK}`,
+    `-Dquarkus.http.port=${port}`,
+    '-Dquarkus.log.level=WARN',
+    // Its in-memory store fails when two schemas are registered at once, and the connectors with it.
+    '-Dquarkus.thread-pool.max-threads=1',
+  ];
   return launch(
     {
       spawn: () => new Child('java', ['-Xmx256m', ...QUICK_JVM, ...settings, '-jar', jar]),
