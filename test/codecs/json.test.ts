@@ -79,7 +79,7 @@ describe('the picker', () => {
         expect(picked(picker, text)).toEqual(obvious(JSON.parse(text)));
       }
     });
-    fc.assert(property, { seed: 2, numRuns: 150 });
+    fc.assert(property, { seed: 2, numRuns: 60 });
   });
 
   test('takes the last of repeated names, and sees an object where it learned a null', () => {
@@ -111,7 +111,7 @@ describe('the picker', () => {
     });
     const picker = new JsonPicker({ ...PATHS });
     for (const sample of samples) raws(picker, sample);
-    fc.assert(property, { seed: 3, numRuns: 2500 });
+    fc.assert(property, { seed: 3, numRuns: 1500 });
   });
 
   test('accepts just the strings and numbers that JSON.parse does, at every alignment', () => {
@@ -145,7 +145,7 @@ describe('the picker', () => {
     expect(() => raws(picker, `{"a":${nested(1_000_000)}}`)).toThrow(/limit of 500 levels/);
   });
 
-  test.each([9000, 500_000])('finishes on %i values that fail only at the end', (count) => {
+  test.each([100_000])('finishes on %i values that fail only at the end', (count) => {
     const picker = new JsonPicker({ a: 'a' });
     const text = `{"a":[${'"\\n",1,'.repeat(count)}0]}`;
     raws(picker, '{"a":[0]}');

@@ -5,15 +5,16 @@ const COMMA = 0x2c;
 const CLOSE_ARRAY = 0x5d;
 const CLOSE_OBJECT = 0x7d;
 
-let lastTime: number | undefined;
-let lastTimeText = '';
+let lastSecond: number | undefined;
+let lastSecondText = '';
 
-/** Neighbouring transactions often share a millisecond, and formatting one is dearer than all the rest of a head. */
+/** Neighbouring transactions mostly share a second, and formatting a date is dearer than all the rest of a head. */
 function timeText(time: number | null): string {
   if (time === null) return 'null';
-  if (time !== lastTime) lastTimeText = JSON.stringify(new Date(time));
-  lastTime = time;
-  return lastTimeText;
+  const second = Math.floor(time / 1000);
+  if (second !== lastSecond) lastSecondText = new Date(second * 1000).toISOString().slice(0, -4);
+  lastSecond = second;
+  return `"${lastSecondText}${String(Math.floor(time - second * 1000)).padStart(3, '0')}Z"`;
 }
 
 /** An object's opening members, as JSON text without its closing brace, and then `changes`, with no parsing. */

@@ -4,6 +4,23 @@ import { byteAt, isDigit, NULL_WORD } from './tokens.ts';
 const SHORT = 768;
 const MAX_SAFE_DIGITS = 15;
 
+/** Partitions are read in step, so records come from a few batches in turn. */
+const RECENT = 8;
+const recentMemory: ArrayBufferLike[] = [];
+const recentViews: DataView[] = [];
+let oldest = 0;
+
+function viewOn(whole: ArrayBufferLike): DataView {
+  let at = recentMemory.indexOf(whole);
+  if (at < 0) {
+    at = oldest;
+    oldest = (oldest + 1) % RECENT;
+    recentMemory[at] = whole;
+    recentViews[at] = new DataView(whole);
+  }
+  return recentViews[at];
+}
+
 /** A buffer, seen through a view on all of its memory. Records of a batch share their memory, and so one view. */
 export class Memory {
   bytes: Buffer;
@@ -25,7 +42,7 @@ export class Memory {
     const whole = bytes.buffer;
     if (whole !== this.#whole) {
       this.#whole = whole;
-      this.view = new DataView(whole);
+      this.view = viewOn(whole);
     }
     this.bytes = bytes;
     this.start = bytes.byteOffset;

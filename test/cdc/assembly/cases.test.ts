@@ -43,6 +43,18 @@ describe('what is delivered', () => {
     expect(audit).toEqual([]);
   });
 
+  it('gives the commit time to the millisecond', async () => {
+    const times = [1_797_725_854_007, 1_797_725_854_990, 1_797_725_855_000];
+    const lines = times.flatMap((ts_ms, n) => [
+      change(n + 1, 10 * n + 1, 1, 'x'),
+      end(n + 1, 10 * n + 2, { a: 1 }, { ts_ms }),
+    ]);
+    const [{ values }] = await replays(lines, {}, 1);
+    expect(values.map((value) => JSON.parse(value).committedAt)).toEqual(
+      times.map((time) => new Date(time).toISOString()),
+    );
+  });
+
   it('writes a large transaction in consecutive parts, and drops it when it is sent again', async () => {
     const names = Array.from({ length: 250 }, (_, index) => `${index}`.padEnd(8000, '.'));
     const changes = names.map((name, index) => change(7, 10 + index, index + 1, name, { partition: index % 2 }));

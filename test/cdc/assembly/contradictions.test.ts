@@ -22,6 +22,16 @@ async function outcomeOf(lines, settings = {}) {
   return seen;
 }
 
+async function outcomeWithRestarts(lines, settings = {}) {
+  const app = live(settings);
+  for (const next of lines) {
+    await app.take(next);
+    await app.stop({ keepDisk: false });
+  }
+  await app.endInput();
+  return app.seen();
+}
+
 /** The rows in the audit topic, which must all be there as inconsistent. */
 function inconsistentRows({ audit }: ReturnType<typeof summary>) {
   expect(audit.map((record) => record.split(' ')[0])).toEqual(audit.map(() => 'inconsistent'));
@@ -179,6 +189,11 @@ describe('an xid that is used again', () => {
     }
   });
 
+  it('keeps what it has set aside across restarts', async () => {
+    const seen = await outcomeWithRestarts([change(7, 50, 1, 'y', { partition: 1 }), first, ...markers, first]);
+    expect(seen).toMatchObject({ output: ['7 x', '7 y'], audit: [] });
+  });
+
   it("never lets the first one's re-sent change stand in for the second's", async () => {
     for (const order of interleavings([first, { ...first }, ...markers])) {
       expect(await outcomeOf(order)).toMatchObject({ output: ['7 x'], audit: ['incomplete 7'] });
@@ -231,6 +246,15 @@ describe('GoldenGate', () => {
       output: ['t:88 x y z'],
       audit: [],
     });
+  });
+
+  it('keeps fragments and changes across restarts', async () => {
+    const [fragment, last] = markers(marker('t', 2, false), marker('t', 1));
+    const seen = await outcomeWithRestarts(
+      [fragment, three[2], three[0], three[0], last, three[1], three[2]],
+      SETTINGS,
+    );
+    expect(seen).toMatchObject({ output: ['t:88 x y z'], audit: [] });
   });
 
   it('does not guess whether a last marker covers the fragments before it', async () => {

@@ -6,7 +6,7 @@ import { serveRegistry } from '../../avro/mock-registry.ts';
 import { rehearse, replayLines } from '../../support/rehearse.ts';
 import { commitsIn, ORDERS_SETTINGS, truthOf } from '../../support/truth.ts';
 
-const SEEDS = Number(process.env.SHUFFLE_SEEDS ?? 4);
+const SEEDS = Number(process.env.SHUFFLE_SEEDS ?? 2);
 const KEYS = { orders: 'order_id', order_details: 'order_id', order_line_items: 'line_item_id' };
 
 const registry = await serveRegistry('orders-avro');

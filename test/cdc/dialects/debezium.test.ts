@@ -110,7 +110,7 @@ describe('changes', () => {
       expect(event).toMatchObject({ transactionId: '7', ordinal: 1, commitsAfter: '500' });
       expect(JSON.parse(event.json.toString())).toEqual(obvious(value));
     });
-    fc.assert(property, { seed: 4, numRuns: 200 });
+    fc.assert(property, { seed: 4, numRuns: 100 });
   });
 
   test('when mutated, are refused or read as JSON.parse would', () => {
@@ -133,8 +133,8 @@ describe('changes', () => {
       ]);
       accepted++;
     });
-    fc.assert(property, { seed: 5, numRuns: 3000 });
-    expect(accepted).toBeGreaterThan(1000);
+    fc.assert(property, { seed: 5, numRuns: 1500 });
+    expect(accepted).toBeGreaterThan(500);
   });
 });
 

@@ -51,11 +51,10 @@ export function operationOf(op: Span): Operation | null {
   }
 }
 
-/** Reads the row change in an envelope. It remembers the last table, since records come in runs from one. */
+/** Reads the row change in an envelope. It knows a table again by its bytes, without decoding them. */
 export class RowReader {
   readonly #database: (connector: string) => Database | undefined;
-  readonly #tables = new Map<string, { readonly source: Source; readonly table: Table }>();
-  #last: { readonly source: Source; readonly table: Table } | undefined;
+  readonly #tables = new Map<number, { readonly source: Source; readonly table: Table }>();
 
   /** `database` is asked once for each table. */
   constructor(database: (connector: string) => Database | undefined) {
@@ -79,16 +78,16 @@ export class RowReader {
   }
 
   #tableOf(fields: Source): Table {
-    if (this.#last && isSame(fields, this.#last.source)) return this.#last.table;
     const { connector, db, schema, table } = fields;
-    const key = `${connector.raw()},${db.raw()},${schema.raw()},${table.raw()}`;
-    this.#last = this.#tables.get(key) ?? {
-      source: { connector: connector.copy(), db: db.copy(), schema: schema.copy(), table: table.copy() },
-      table: new Table(this.#nameOf(fields)),
-    };
+    const hash = (table.hash() + 3 * schema.hash() + 5 * db.hash()) >> 2;
+    const known = this.#tables.get(hash);
+    if (known && isSame(fields, known.source)) return known.table;
+
+    const source = { connector: connector.copy(), db: db.copy(), schema: schema.copy(), table: table.copy() };
+    const entry = { source, table: new Table(this.#nameOf(source)) };
     if (this.#tables.size >= MAX_TABLES) this.#tables.clear();
-    this.#tables.set(key, this.#last);
-    return this.#last.table;
+    this.#tables.set(hash, entry);
+    return entry.table;
   }
 
   #nameOf(source: Source): string {
