@@ -1,6 +1,7 @@
 import process from 'node:process';
 import { type Command, Option } from 'commander';
 import { settingName, settingText } from '../dsl/settings.ts';
+import type { Topology } from '../dsl/topology.ts';
 import { layOutFor } from '../runtime/application.ts';
 import { type Description, describeLayout, type NodeDescription } from '../runtime/description.ts';
 import { type TopologyFlags, topologyArgument, withTopologyFlags } from './flags.ts';
@@ -31,13 +32,18 @@ export function describeCommand(program: Command): void {
 
 async function describe(name: string, { set = {}, appId, format }: DescribeFlags): Promise<void> {
   const topology = await loadTopology(name);
+  const layout = layOutFor(topology, { appId, settings: withExamples(topology, set) });
+  await writeLines(FORMATS[format](describeLayout(layout, set)));
+}
+
+/** Fills in the required settings that were not given. */
+export function withExamples(topology: Topology, set: Readonly<Record<string, string>>): Record<string, string> {
   const examples = Object.entries(topology.settings ?? {}).flatMap(([field, spec]) =>
     spec.optional || settingText(field, spec, set, process.env) !== undefined
       ? []
       : [[settingName(field), spec.example]],
   );
-  const layout = layOutFor(topology, { appId, settings: { ...set, ...Object.fromEntries(examples) } });
-  await writeLines(FORMATS[format](describeLayout(layout, set)));
+  return { ...set, ...Object.fromEntries(examples) };
 }
 
 function columns(rows: readonly (readonly string[])[]): string[] {

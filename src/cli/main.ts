@@ -5,10 +5,13 @@ import { captureCommand } from './capture.ts';
 import { describeCommand } from './describe.ts';
 import { manifest } from './manifest.ts';
 import { replayCommand } from './replay.ts';
+import { resetCommand } from './reset.ts';
 import { runCommand } from './run.ts';
+import { savepointCommand } from './savepoint.ts';
 
 const program = new Command('tailrace').description(manifest.description).version(manifest.version).exitOverride();
-for (const define of [runCommand, replayCommand, describeCommand, captureCommand]) define(program);
+const commands = [runCommand, replayCommand, describeCommand, captureCommand, resetCommand, savepointCommand];
+for (const define of commands) define(program);
 
 /** Prints what went wrong, and returns the exit code. A stack trace is shown only where it points into user code or at a bug. */
 function report(error: unknown): number {

@@ -73,7 +73,7 @@ export function connectFor(options: StartOptions): Promise<Driver> {
 }
 
 export function stateLocation(
-  { appId }: Layout,
+  { appId }: Pick<Layout, 'appId'>,
   { stateDir = DEFAULT_STATE_DIR }: Pick<StartOptions, 'stateDir'>,
 ): string {
   return join(stateDir, appId);

@@ -62,7 +62,9 @@ export class Member {
   #onAssign(assignment: Assignment): void {
     if (this.#leaving) return;
     this.#tasks = tasksOf(this.#plan, assignment);
-    if (!this.#env.finite) this.#env.logger.info({ tasks: this.#tasks.map(({ id }) => id) }, 'Joined the group');
+    const { finite, logger, directory } = this.#env;
+    const tasks = this.#tasks.map(({ id }) => id);
+    if (!finite) logger.info({ instance: directory.instanceId, tasks }, 'Joined the group');
     this.#release = new AbortController();
     this.#holding = this.#hold(assignment, this.#release.signal).catch(this.#events.onFailure);
   }

@@ -25,6 +25,11 @@ export function changelogTopic(appId: string, operator: string): string {
   return checkedName(internalPrefix(appId) + operator + CHANGELOG_SUFFIX, 'a changelog topic');
 }
 
+/** Exists while a savepoint is being restored. */
+export function restoreMarkerTopic(appId: string): string {
+  return `${internalPrefix(appId)}restoring`;
+}
+
 export function transactionalId(appId: string, instanceId: string): string {
   return internalPrefix(appId) + instanceId;
 }

@@ -2,8 +2,17 @@ import { TailraceError } from '../errors.ts';
 import { partitionsOf } from '../kafka/partition-name.ts';
 import type { Admin } from '../kafka/port.ts';
 import type { Layout } from './layout.ts';
-import { CHANGELOG_SUFFIX, internalPrefix, SHUFFLE_SUFFIX } from './names.ts';
+import { CHANGELOG_SUFFIX, internalPrefix, restoreMarkerTopic, SHUFFLE_SUFFIX } from './names.ts';
 import { internalTopicsOf } from './partition-counts.ts';
+
+export function refuseUnfinishedRestore(appId: string, allTopics: readonly string[]): void {
+  if (!allTopics.includes(restoreMarkerTopic(appId))) return;
+  throw new TailraceError(
+    'RESTORE_UNFINISHED',
+    `The restore of a savepoint as '${appId}' has not finished. If it was interrupted, run tailrace reset --app-id ` +
+      `${appId}, and restore again.`,
+  );
+}
 
 /** Refuses a topology that no longer has the operator for some state, or the shuffle for some unread records. */
 export async function refuseOrphans(layout: Layout, admin: Admin, allTopics: readonly string[]): Promise<void> {

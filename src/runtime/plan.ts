@@ -2,7 +2,7 @@ import { hasCode, TailraceError } from '../errors.ts';
 import type { Admin, NewTopic, TopicInfo } from '../kafka/port.ts';
 import type { Layout, SubTopology } from './layout.ts';
 import { CHANGELOG_SUFFIX } from './names.ts';
-import { refuseOrphans } from './orphans.ts';
+import { refuseOrphans, refuseUnfinishedRestore } from './orphans.ts';
 import { internalTopicsOf, taskCount, widestSource } from './partition-counts.ts';
 
 /** The largest record, once compressed, in the topics that tailrace creates. */
@@ -55,6 +55,7 @@ export async function provision(layout: Layout, admin: Admin): Promise<Plan> {
   const internal = layout.subTopologies.flatMap(internalTopicsOf);
   const names = [...new Set([...layout.inputs.keys(), ...internal, ...outputs.keys()])];
   const [found, allTopics] = await Promise.all([admin.describeTopics(names), admin.listTopics()]);
+  refuseUnfinishedRestore(layout.appId, allTopics);
   const existing = new Map(found.flatMap((topic) => (topic ? [[topic.name, topic.partitions]] : [])));
 
   const wanted: NewTopic[] = [];
@@ -71,7 +72,7 @@ export async function provision(layout: Layout, admin: Admin): Promise<Plan> {
   const tasks = layout.subTopologies.flatMap((part) => {
     const partitions = taskCount(part, layout, counts);
     for (const name of internalTopicsOf(part)) {
-      wanted.push({ name, partitions, config: { ...INTERNAL_CONFIG, ...SEGMENT_CONFIG, ...needsOf(name) } });
+      wanted.push({ name, partitions, config: internalConfig(name) });
     }
     return Array.from({ length: partitions }, (_, partition) => ({ id: `${part.name}/${partition}`, part, partition }));
   });
@@ -123,11 +124,16 @@ function checkSources({ nodes }: Layout, counts: ReadonlyMap<string, number>, al
   }
 }
 
+/** What an internal topic is created with. */
+export function internalConfig(topic: string): Record<string, string> {
+  return { ...INTERNAL_CONFIG, ...SEGMENT_CONFIG, ...needsOf(topic) };
+}
+
 function needsOf(topic: string): Readonly<Record<string, string>> {
   return topic.endsWith(CHANGELOG_SUFFIX) ? CHANGELOG_NEEDS : SHUFFLE_NEEDS;
 }
 
-async function configOf(topic: string, admin: Admin): Promise<Record<string, string>> {
+export async function configOf(topic: string, admin: Admin): Promise<Record<string, string>> {
   try {
     return await admin.topicConfig(topic);
   } catch (error) {

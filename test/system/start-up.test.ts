@@ -1,0 +1,126 @@
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, inject, test } from 'vitest';
+import { freePort, LOOPBACK } from '../../scripts/support/ports.ts';
+import { waitFor } from '../../scripts/support/wait.ts';
+import { partitionsOf } from '../../src/kafka/partition-name.ts';
+import { ledger } from './support/balances.ts';
+import { testDriver, waitForMembers } from './support/driver.ts';
+import { createTopics, produce, uniqueName } from './support/load.ts';
+import { readTopic, waitForRecords } from './support/read.ts';
+import { execTailrace, startInstance, testDirectory } from './support/tailrace.ts';
+
+const brokers = inject('brokers');
+
+const WORD_COUNT = `
+import { map } from 'rxjs';
+import { defineTopology, integer, keyBy, process, setting, source, text, to, topic, valueState } from 'tailrace';
+import { Step } from './step.ts';
+
+export default defineTopology({ name: 'words', settings: { stem: setting.text('') } }, ({ stem }) => [
+  source(topic(stem + '.in', { value: text })).pipe(
+    map((word: string): string => word.toLowerCase()),
+    keyBy('by-word', (word) => word, { key: text }),
+    process({
+      name: 'count',
+      state: { seen: valueState(integer) },
+      emits: integer,
+      onValue(word, { state, emit }) {
+        state.seen.set((state.seen.get() ?? 0) + Step.One);
+        emit(state.seen.get()!);
+        if (word === globalThis.process.env.POISON) throw new Error('no such word');
+      },
+    }),
+    to(topic(stem + '.out', { key: text, value: integer })),
+  ),
+]);`;
+
+describe.each(['node', 'deno'] as const)('under %s', (runtime) => {
+  test.each([
+    ['outside any project', undefined],
+    ['in a CommonJS project', '{}'],
+  ])('a TypeScript topology %s runs, and an exception in it commits nothing', async (_, manifest) => {
+    const cwd = testDirectory();
+    mkdirSync(join(cwd, 'src'));
+    writeFileSync(join(cwd, 'src/words.ts'), WORD_COUNT);
+    writeFileSync(join(cwd, 'src/step.ts'), 'export enum Step { One = 1 }');
+    if (manifest) writeFileSync(join(cwd, 'package.json'), manifest);
+    const stem = uniqueName('words');
+    const options = { brokers, appId: stem, runtime, cwd, settings: { stem }, stateDir: testDirectory() };
+    const send = (...words: string[]) =>
+      produce(
+        brokers,
+        words.map((payload) => ({ topic: `${stem}.in`, partition: 0, key: null, payload })),
+      );
+    const counts = async () => (await readTopic(brokers, `${stem}.out`)).map(({ key, value }) => `${key} ${value}`);
+    await createTopics(brokers, { [`${stem}.in`]: 1 });
+
+    const app = await startInstance('src/words.ts', { ...options, env: { POISON: 'bad' } });
+    await send('Good');
+    await waitForRecords(brokers, `${stem}.out`, 1);
+    await send('bad', 'good');
+    expect((await app.exited).code).toBe(1);
+    expect(app.stderr).toContain(`'count', at topic ${stem}.in, partition 0, offset 1: no such word`);
+    expect(app.stderr).toMatch(/words\.ts:\d+/);
+    expect(await counts()).toEqual(['good 1']);
+
+    await startInstance('src/words.ts', options);
+    await waitForRecords(brokers, `${stem}.out`, 3);
+    expect(await counts()).toEqual(['good 1', 'bad 1', 'good 2']);
+  });
+
+  /** The limit only tells a prompt refusal from a retry without end. */
+  async function expectRefusal(args: string[], code: number, ...phrases: (string | RegExp)[]) {
+    const flags = ['--brokers', brokers.join(), '--state-dir', testDirectory()];
+    const result = await execTailrace(['run', ...flags, ...args], { runtime, timeout: 30_000, killSignal: 'SIGKILL' });
+    for (const phrase of phrases) expect(result.stderr).toMatch(phrase);
+    expect(result.stderr).not.toMatch(/^\s+at /m);
+    expect(result).toMatchObject({ code, stdout: '' });
+  }
+
+  test('a missing topic is named', () =>
+    expectRefusal(['balances', '--set', 'input=nowhere'], 1, 'nowhere does not exist', 'Create', '[TOPIC_MISSING]'));
+
+  test('an unreachable broker is named', async () => {
+    const closed = `${LOOPBACK}:${await freePort()}`;
+    await expectRefusal(['balances', '--brokers', closed], 1, closed, /check/i, '[BROKER_UNREACHABLE]');
+  });
+
+  test('an unknown setting is named, with the known ones', () =>
+    expectRefusal(['balances', '--set', 'inptu=x'], 2, 'inptu', 'input', '[INVALID_SETTING]'));
+
+  test('a marker topic with several partitions is refused', async () => {
+    const stem = uniqueName('db');
+    await createTopics(brokers, { [`${stem}.public.t`]: 1, [`${stem}.transaction`]: 3 });
+    const settings = ['--set', `topics=${stem}.public.t`, '--set', `markers=${stem}.transaction`];
+    await expectRefusal(['transactions', ...settings], 1, `${stem}.transaction has 3 partitions`, 'order=none');
+  });
+
+  test('a locked state directory is named, and its owner is not disturbed', async () => {
+    const book = await ledger(brokers);
+    const app = await book.start();
+    await app.waitForOutput(/Joined the group/);
+    const args = ['balances', '--app-id', book.appId, '--state-dir', app.stateDir];
+    await expectRefusal(args, 1, app.stateDir, '--state-dir', '[STATE_DIRECTORY_LOCKED]');
+    await book.pay(10, 1);
+    await book.expectBalances();
+  });
+});
+
+test('shuffle topics are purged, and added input partitions are read', async () => {
+  const { admin } = await testDriver(brokers);
+  const book = await ledger(brokers);
+  // Two, since an instance that is alone hands its records over in memory.
+  const apps = await Promise.all([book.start(), book.start()]);
+  await waitForMembers(admin, book.appId, 2);
+  await book.pay(100, 1);
+  await book.expectBalances();
+
+  await admin.growTopic(book.settings.input, 3);
+  await book.pay(100, 10, 2);
+  await book.expectBalances();
+
+  const shuffle = partitionsOf(`${book.appId}.tailrace.by-account.shuffle`, 2);
+  await waitFor('the purge', async () => (await admin.listOffsets(shuffle, 'start')).every((offset) => offset > 0));
+  for (const app of apps) expect((await app.stop()).code).toBe(0);
+});
