@@ -28,6 +28,7 @@ export class Rehearsal {
   readonly #options: RehearsalOptions;
   #disk: Disk = new MemoryDisk();
   #instance: Instance | undefined;
+  #settling: Promise<unknown> = Promise.resolve();
 
   /** Input topics can be created and filled on `broker` until the first call that runs the topology. */
   constructor(layout: Layout, options: RehearsalOptions = {}) {
@@ -37,10 +38,15 @@ export class Rehearsal {
   }
 
   /** Processes all that is on the broker, and all that it leads to. */
-  async settle(): Promise<Instance> {
-    this.#instance ??= await this.#start();
-    await this.#instance.settle();
-    return this.#instance;
+  settle(): Promise<Instance> {
+    // An instance tells only one caller that it has gone quiet, so callers take turns.
+    const settled = this.#settling.then(async () => {
+      this.#instance ??= await this.#start();
+      await this.#instance.settle();
+      return this.#instance;
+    });
+    this.#settling = settled.catch(() => {});
+    return settled;
   }
 
   /** Moves the wall clock, and with it the input clock, and lets the timers fire. */
@@ -48,6 +54,19 @@ export class Rehearsal {
     await this.settle();
     this.now += durationMs;
     await this.settle();
+  }
+
+  /** Moves the operators' event clocks one after another, so that each has all that the ones before it emit. */
+  async advanceEventTime(time: number): Promise<void> {
+    const { operators } = (await (await this.settle()).running()).shop.scheduler;
+    for (const node of this.layout.nodes.filter(({ kind }) => kind === 'processor')) {
+      for (const { processor, task } of operators.filter((operator) => operator.node.name === node.name)) {
+        processor.timers.streamTime = Math.max(processor.timers.streamTime, time);
+        // Counts as work, so that the new time is committed even if no timer is due.
+        task.shop.scheduler.steps++;
+      }
+      await this.settle();
+    }
   }
 
   /** Tells the operators that nothing more will come, and moves every clock past their timers. */

@@ -1,0 +1,78 @@
+import type { Observable, OperatorFunction } from 'rxjs';
+import type { Codec } from '../../codecs/codec.ts';
+import { structured } from '../../codecs/structured.ts';
+import type { Context } from '../../dsl/context.ts';
+import type { Keyed } from '../../dsl/keyed.ts';
+import { coProcess, typeOf } from '../../dsl/process.ts';
+import { type ValueState, valueState } from '../../state/value-state.ts';
+import { framed } from '../support/framed.ts';
+import { type JoinOptions, joinerOf, type SideCodecs } from './kinds.ts';
+import { spell, subscribeTo } from './subscriptions.ts';
+
+export interface ForeignKeyJoinOptions<K, L, F, R, Out, Kind extends 'inner' | 'left'>
+  extends JoinOptions<K, L, R, Out, Kind>,
+    SideCodecs<L, R> {
+  /** The key of a row's partner in the other table, or null if it has none. */
+  foreignKey(row: NoInfer<NonNullable<L>>, key: NoInfer<K>): NoInfer<F> | null | undefined;
+}
+
+interface Row<L> {
+  readonly value: L;
+  /** Whether the result has a row for this key. */
+  readonly joined: boolean;
+}
+
+/**
+ * Joins each row of a table with the row of another that it refers to. The result is a table with the first one's keys,
+ * which follows every change of either.
+ *
+ * @example
+ * table(orders).pipe(
+ *   foreignKeyJoin(table(users), { name: 'buyers', foreignKey: (order) => order.userId, join: (order, user) => ({ order, user }) }),
+ * );
+ */
+export function foreignKeyJoin<K, L, F, R, Out, Kind extends 'inner' | 'left' = 'inner'>(
+  other: Observable<Keyed<F, R>>,
+  options: ForeignKeyJoinOptions<K, L, F, R, Out, Kind>,
+): OperatorFunction<Keyed<K, L>, Keyed<K, Out | null>> {
+  const { name, leftCodec = structured(), rightCodec = structured() } = options;
+  const { keepsLeft, join } = joinerOf(options, ['inner', 'left']);
+  const foreignKey = (row: L, key: K): F | null =>
+    row === null ? null : (options.foreignKey(row as NonNullable<L>, key) ?? null);
+  const rowCodec = framed<Row<L>>(
+    leftCodec as Codec<NonNullable<L>>,
+    ({ joined }) => (joined ? 'j' : ''),
+    (head, value) => ({ value, joined: head === 'j' }),
+  );
+  const state = {
+    row: { ...valueState(rowCodec, { name: `${name}.left` }), view: (row: ValueState<Row<L>>) => row.get()?.value },
+  };
+
+  const settle = (
+    row: L,
+    partner: R | null,
+    { key, state: rows, emit }: Context<K, typeof state, Out | null>,
+  ): void => {
+    const wasJoined = rows.row.get()?.joined;
+    const joined = row !== null && (partner !== null || keepsLeft);
+    if (row === null) rows.row.clear();
+    else rows.row.set({ value: row, joined });
+    if (joined) emit(join(row, partner, key));
+    else if (wasJoined) emit(null);
+  };
+  return (table) =>
+    coProcess(table, subscribeTo(other, table, name, foreignKey, rightCodec as Codec<R>), {
+      name,
+      state,
+      emits: typeOf<Out | null>(),
+      left(row, context) {
+        if (foreignKey(row, context.key) === null) settle(row, null, context);
+        else context.state.row.set({ value: row, joined: context.state.row.get()?.joined ?? false });
+      },
+      right({ about, value }, context) {
+        const row = context.state.row.get();
+        // A reply about an earlier foreign key may come after one about the current one.
+        if (row && about === spell(foreignKey(row.value, context.key))) settle(row.value, value, context);
+      },
+    });
+}

@@ -1,0 +1,44 @@
+import type { Context } from '../../dsl/context.ts';
+import type { StateSpec } from '../../state/spec.ts';
+import { type ValueState, valueState } from '../../state/value-state.ts';
+
+export const IDLE = 'idle';
+
+/** The task's last record: when it came, and the event time then. It is there while the idle timer is set. */
+type LastRecord = readonly [wallTime: number, eventTime: number];
+export type IdleStores = { readonly last: StateSpec<ValueState<LastRecord>> };
+type IdleContext = Pick<Context<unknown, never, never, IdleStores>, 'shared' | 'timers' | 'advanceEventTime'>;
+
+/**
+ * Once a task's input has been read to its end and has stayed empty for the timeout, its event time follows the wall
+ * clock until nothing is open. So a live stream that resumes finds its windows as they would have been anyway.
+ */
+export class IdleTimeout {
+  readonly stores: IdleStores;
+  readonly #timeoutMs: number;
+  readonly #allClosedAt: (eventTime: number) => number;
+
+  /** `allClosedAt` tells when all that is open at an event time will have closed. */
+  constructor(operator: string, timeoutMs: number, allClosedAt: (eventTime: number) => number) {
+    this.stores = { last: valueState<LastRecord>(undefined, { name: `${operator}.idle` }) };
+    this.#timeoutMs = timeoutMs;
+    this.#allClosedAt = allClosedAt;
+  }
+
+  onRecord({ shared, timers }: IdleContext): void {
+    const now = timers.now('wall');
+    if (!shared.last.get()) timers.set('input', now + this.#timeoutMs, IDLE);
+    shared.last.set([now, timers.now('event')]);
+  }
+
+  onTimer({ shared, timers, advanceEventTime }: IdleContext): void {
+    const [wallTime, eventTime] = shared.last.get() as LastRecord;
+    const idleMs = timers.now('input') - wallTime;
+    if (idleMs < this.#timeoutMs) return timers.set('input', wallTime + this.#timeoutMs, IDLE);
+
+    const remainingMs = this.#allClosedAt(eventTime) - (eventTime + idleMs);
+    advanceEventTime(eventTime + idleMs + Math.min(remainingMs, 0));
+    if (remainingMs <= 0) shared.last.clear();
+    else timers.set('input', timers.now('input') + Math.min(remainingMs, this.#timeoutMs), IDLE);
+  }
+}

@@ -1,0 +1,127 @@
+import type { Codec } from '../../codecs/codec.ts';
+import type { Context, Timer } from '../../dsl/context.ts';
+import { type MapState, mapState } from '../../state/map-state.ts';
+import type { StateSpec } from '../../state/spec.ts';
+import { copyOf, type Fold, forEmitting, returned } from '../support/fold.ts';
+import { framed } from '../support/framed.ts';
+import type { Scheme, Windowed } from './windows.ts';
+
+/** One key's aggregate in one window, with the latest timestamp among its records. */
+export interface Pane<A> extends Windowed<A> {
+  readonly timestamp: number;
+}
+
+export type PaneStores<A> = { readonly panes: StateSpec<MapState<number, Pane<A>>> };
+type PaneContext<K, A> = Omit<Context<K, PaneStores<A>, Windowed<A | null>>, 'shared'>;
+
+/** A timer's label is one of these, and the start of its window. */
+const CLOSE = 'c';
+const DELETE = 'd';
+
+/** Each key's panes, by their starts. */
+export function paneStores<A>(name: string, codec: Codec<A>, { endsOutside }: Scheme): PaneStores<A> {
+  const paneCodec = framed<Pane<A>>(
+    codec as Codec<NonNullable<A>>,
+    ({ start, end, timestamp }) => `${start} ${end - start} ${timestamp - start}`,
+    (head, value) => {
+      const [start, length, latest] = head.split(' ').map(Number);
+      return { start, end: start + length, value, timestamp: start + latest };
+    },
+  );
+  const view: PaneStores<A>['panes']['view'] = (store, { from = Number.NEGATIVE_INFINITY, to }) => {
+    const found: Windowed<A>[] = [];
+    for (const { start, end, value } of store.values({ to: to === undefined ? to : to + 1, reverse: true })) {
+      if (end - endsOutside < from) break;
+      found.push({ start, end, value });
+    }
+    return store.size > 0 ? found.reverse() : undefined;
+  };
+  return { panes: { ...mapState(paneCodec, { name }), timeRanges: true, view } };
+}
+
+/** The life of one operator's panes: each is filled, closed and deleted. Which ones there are is up to the scheme. */
+export class Panes<K, V, A> {
+  readonly #scheme: Scheme;
+  readonly #fold: Fold<K, V, A>;
+  // The record at hand.
+  #context!: PaneContext<K, A>;
+  #value!: V;
+  #taken = false;
+
+  constructor(scheme: Scheme, fold: Fold<K, V, A>) {
+    this.#scheme = scheme;
+    this.#fold = fold;
+  }
+
+  get store(): MapState<number, Pane<A>> {
+    return this.#context.state.panes;
+  }
+
+  /** Returns whether any window took the record. */
+  onValue(value: V, context: PaneContext<K, A>): boolean {
+    this.#context = context;
+    this.#value = value;
+    this.#taken = false;
+    this.#scheme.place(this as Panes<unknown, unknown, unknown>, context.timestamp);
+    return this.#taken;
+  }
+
+  onTimer({ at, label }: Timer, { state, timers, emit }: PaneContext<K, A>): void {
+    const pane = state.panes.get(Number(label.slice(1)));
+    if (!pane) return;
+    const { start, end, value, timestamp } = pane;
+    const { closesAfterMs, keptMs, final } = this.#scheme;
+    const closesAt = end + closesAfterMs;
+    if (label[0] === CLOSE) {
+      // A session's timer is moved only when it fires, rather than with every record.
+      if (closesAt > at) return timers.set('event', closesAt, label);
+      if (final) emit({ start, end, value }, timestamp);
+      if (keptMs > 0) return timers.set('event', closesAt + keptMs, DELETE + start);
+    } else if (closesAt > at) {
+      return;
+    }
+    state.panes.delete(start);
+  }
+
+  isOpen(end: number): boolean {
+    return end + this.#scheme.closesAfterMs > this.#context.timers.now('event');
+  }
+
+  /** Adds the record to the `stored` pane with this start, or to a new one, which may begin with other contents. */
+  add(start: number, end: number, stored: Pane<A> | undefined, contents: Pane<A> | undefined = undefined): void {
+    const { key, timestamp } = this.#context;
+    const before = contents ?? stored;
+    const value = returned(
+      before ? this.#fold.add(before.value, this.#value, key) : this.#fold.first(this.#value, key),
+    );
+    this.#taken = true;
+    this.put({ start, end, value, timestamp: Math.max(timestamp, before?.timestamp ?? 0) }, stored);
+  }
+
+  put(pane: Pane<A>, stored?: Pane<A>): void {
+    const { state, timers, emit } = this.#context;
+    const { start, end, value, timestamp } = pane;
+    state.panes.set(start, pane);
+    if (!stored) timers.set('event', end + this.#scheme.closesAfterMs, CLOSE + start);
+    if (!this.#scheme.final)
+      emit({ start, end, value: forEmitting(value, stored?.value, this.#fold.codec) }, timestamp);
+  }
+
+  copy(pane: Pane<A>): Pane<A> {
+    return { ...pane, value: copyOf(pane.value, this.#fold.codec) };
+  }
+
+  /** Withdraws sessions in favour of one with this start, and returns their joint contents. */
+  merge(sessions: readonly Pane<A>[], start: number): Pane<A> | undefined {
+    const { key, emit } = this.#context;
+    let merged: Pane<A> | undefined;
+    for (const pane of sessions) {
+      if (pane.start !== start) this.store.delete(pane.start);
+      if (!this.#scheme.final) emit({ start: pane.start, end: pane.end, value: null }, pane.timestamp);
+      merged = merged
+        ? { ...pane, value: returned(this.#fold.merge?.(this.copy(merged).value, pane.value, key) as A) }
+        : pane;
+    }
+    return merged;
+  }
+}

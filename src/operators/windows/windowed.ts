@@ -1,0 +1,42 @@
+import type { OperatorFunction } from 'rxjs';
+import type { Keyed } from '../../dsl/keyed.ts';
+import { process, typeOf } from '../../dsl/process.ts';
+import type { SideTarget } from '../../dsl/side-output.ts';
+import type { Fold } from '../support/fold.ts';
+import { IDLE, IdleTimeout } from '../support/idle.ts';
+import { type Late, reportLate } from '../support/late.ts';
+import { Panes, paneStores } from './panes.ts';
+import type { Scheme, Windowed } from './windows.ts';
+
+interface WindowedOptions<K, V> {
+  readonly name: string;
+  readonly window: Scheme;
+  readonly late?: SideTarget<Late<K, V>>;
+}
+
+/** The operator behind every aggregation that has a window. */
+export function windowed<K, V, A>(
+  options: WindowedOptions<K, V>,
+  fold: Fold<K, V, A>,
+): OperatorFunction<Keyed<K, V>, Keyed<K, Windowed<A | null>>> {
+  const { name, window, late } = options;
+  const panes = new Panes(window, fold);
+  const allClosedAt = (time: number): number => window.lastEnd(time) + window.closesAfterMs;
+  const idle = window.idleMs ? new IdleTimeout(name, window.idleMs, allClosedAt) : undefined;
+  return process({
+    name,
+    state: paneStores(name, fold.codec, window),
+    shared: idle?.stores,
+    inputClock: idle !== undefined,
+    sideOutputs: late && [late],
+    emits: typeOf<Windowed<A | null>>(),
+    onValue(value: V, context) {
+      idle?.onRecord(context);
+      if (!panes.onValue(value, context)) reportLate(options, value, context);
+    },
+    onTimer(timer, context) {
+      if (timer.label === IDLE) idle?.onTimer(context);
+      else panes.onTimer(timer, context);
+    },
+  });
+}

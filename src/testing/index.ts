@@ -1,0 +1,2 @@
+export { type TestDriver, testDriver } from './driver.ts';
+export type { InputRecord, OutputRecord } from './records.ts';
