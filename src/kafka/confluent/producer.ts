@@ -14,9 +14,18 @@ const LASTING =
   /AUTHORIZATION_FAILED$|TOO_LARGE$|UNKNOWN_(TOPIC|PARTITION)|^INVALID_(RECORD|TIMESTAMP|MSG|COMMIT_OFFSET_SIZE)$/;
 /** librdkafka would wait out the transaction for a frozen leader's reply. A fresh producer finds the new leader. */
 const PATIENCE_MS = 15_000;
+/**
+ * Offsets for a group coordinator that has gone wait, beyond their timeout and holding a thread, until some connection
+ * opens or closes. Closing idle connections makes sure that one does.
+ */
+const MAX_IDLE_MS = 5000;
 
 export async function createProducer(clients: Clients, transactionalId: string): Promise<Producer> {
-  const handle = await clients.producer({ 'transactional.id': transactionalId, dr_cb: true });
+  const handle = await clients.producer({
+    'transactional.id': transactionalId,
+    'connections.max.idle.ms': MAX_IDLE_MS,
+    dr_cb: true,
+  });
   try {
     // With no broker up yet, librdkafka would put off looking for the coordinator by half a second.
     const options = { allTopics: false, timeout: CALL_TIMEOUT_MS };
@@ -126,11 +135,14 @@ class ConfluentProducer implements Producer {
   }
 
   #patiently(start: (native: NativeProducer, done: Callback) => void, ...using: Handle<unknown>[]): Promise<void> {
-    const deadline = performance.now() + PATIENCE_MS;
-    return this.#handle.retry(
+    const work = this.#handle.retry(
       () => this.#handle.call(start, ...using),
-      ({ transient }) => transient && performance.now() < deadline,
+      ({ transient }) => transient && !this.#spent,
     );
+    return new Promise((resolve, reject) => {
+      const timer = setTimeout(() => reject(new Failure('_TIMED_OUT', 'Kafka did not answer in time')), PATIENCE_MS);
+      work.then(resolve, reject).finally(() => clearTimeout(timer));
+    });
   }
 
   async #step<T>(work: () => Promise<T>): Promise<T> {
