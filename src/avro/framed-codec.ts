@@ -1,6 +1,6 @@
 import type { Codec } from '../codecs/codec.ts';
 import { activeTurn } from '../dsl/turn.ts';
-import { hasCode, TailraceError } from '../errors.ts';
+import { type ErrorCode, hasCode, TailraceError } from '../errors.ts';
 import { compile } from './compiled.ts';
 import { frame, idRef, type SchemaRef, storedFrame, topicFrame } from './framing.ts';
 import { clientOf, type SchemaRegistry } from './registry.ts';
@@ -54,8 +54,13 @@ export function framedCodec<T>(
   return {
     encode: (value) => write(value, storedRef),
     decode(bytes: Buffer): T {
-      const { ref, body } = storedFrame(bytes);
-      return read(storedSchema(ref), body);
+      try {
+        const { ref, body } = storedFrame(bytes);
+        return read(storedSchema(ref), body);
+      } catch (error) {
+        // Lost state is no fault of the record that happens to read it, which must not become a dead letter.
+        throw recoded(error, 'UNREADABLE', 'INCOMPATIBLE_SCHEMA');
+      }
     },
     forTopic(topic: string, part: 'key' | 'value'): Codec<T> {
       if (!registry)
@@ -72,16 +77,18 @@ export function framedCodec<T>(
           );
           try {
             return read(registry.schemaOf(ref), body);
-          } catch (cause) {
-            // In a topic this is one producer's record, which can be set aside. In state it stops the application.
-            throw hasCode(cause, 'INCOMPATIBLE_SCHEMA')
-              ? new TailraceError('UNREADABLE', cause.message, { cause })
-              : cause;
+          } catch (error) {
+            // In a topic this is one producer's record, which can be set aside.
+            throw recoded(error, 'INCOMPATIBLE_SCHEMA', 'UNREADABLE');
           }
         },
       };
     },
   };
+}
+
+function recoded(cause: unknown, from: ErrorCode, to: ErrorCode): unknown {
+  return hasCode(cause, from) ? new TailraceError(to, cause.message, { cause }) : cause;
 }
 
 function unknownWriter(ref: SchemaRef): never {

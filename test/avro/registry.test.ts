@@ -87,6 +87,8 @@ describe('the registry client', () => {
     const [wider, broken] = [restarted(recordOf({ n: 'long' })), restarted(recordOf({ n: 'string' }))];
     expect(await whenReady(() => wider.decode(stored))).toEqual({ n: 2n });
     await expect(whenReady(() => broken.decode(stored))).rejects.toThrow('the field n was int and is now string');
+    const lost = hex('00 00000063 02');
+    await expect(whenReady(() => wider.decode(lost))).rejects.toMatchObject({ code: 'INCOMPATIBLE_SCHEMA' });
   });
 
   it('passes on why a schema was rejected, and can only look up', async () => {
