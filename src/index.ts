@@ -26,7 +26,7 @@ export { type SettingsOf, setting } from './dsl/settings.ts';
 export { type SideOutput, sideOutput } from './dsl/side-output.ts';
 export { keyedSource, type Progress, partitionedSource, progressOf, source } from './dsl/source.ts';
 export { to } from './dsl/to.ts';
-export { type Topic, topic } from './dsl/topic.ts';
+export { type InputTopic, type Topic, topic } from './dsl/topic.ts';
 export { defineTopology, type Topology } from './dsl/topology.ts';
 export type { Duration } from './duration.ts';
 export { type ErrorCode, TailraceError } from './errors.ts';

@@ -58,6 +58,7 @@ export const setting = {
   text: kind((text) => text || expected('some text')),
   list: kind(parseList),
   integer: kind(parseInteger),
+  boolean: kind((text) => (text === 'true' || text === 'false' ? text === 'true' : expected('true or false'))),
   /** In milliseconds. */
   duration: kind(parseDuration),
   choice: <const T extends string>(choices: readonly T[], description: string, options?: SettingOptions): Setting<T> =>

@@ -9,7 +9,7 @@ import { captureTurn, TOMBSTONES, type Unreadable } from './audit.ts';
 import type { SourceNode } from './graph.ts';
 import { Keyed } from './keyed.ts';
 import { outletOf, type SideTarget } from './side-output.ts';
-import type { Topic } from './topic.ts';
+import type { InputTopic } from './topic.ts';
 import { checkedTimestamp, type Place, type RawFields, type Turn } from './turn.ts';
 import { declare, Outlet } from './wiring.ts';
 
@@ -34,7 +34,7 @@ export interface Progress extends Place {
 type ToElement<V, T> = (value: V, raw: RawFields, turn: Turn) => T;
 
 function read<V, T>(
-  topic: Topic<unknown, V>,
+  topic: InputTopic<unknown, V>,
   options: SourceOptions<V>,
   keying: SourceNode['keying'],
   toElement: ToElement<V, T>,
@@ -86,7 +86,7 @@ export function isFaultOfRecord(error: unknown): boolean {
  * @example
  * source(topic('clicks', { value: json<Click>() }), { timestamp: (click) => click.at });
  */
-export function source<K, V>(topic: Topic<K, V>, options: SourceOptions<V> = {}): Observable<V> {
+export function source<K, V>(topic: InputTopic<K, V>, options: SourceOptions<V> = {}): Observable<V> {
   return read(topic, options, 'none', (value) => value);
 }
 
@@ -97,7 +97,7 @@ export function source<K, V>(topic: Topic<K, V>, options: SourceOptions<V> = {})
  * @example
  * keyedSource(topic('users', { key: text, value: json<User>() }));
  */
-export function keyedSource<K, V>(topic: Topic<K, V>, options: SourceOptions<V> = {}): Observable<Keyed<K, V>> {
+export function keyedSource<K, V>(topic: InputTopic<K, V>, options: SourceOptions<V> = {}): Observable<Keyed<K, V>> {
   return read(topic, options, 'key', (value, raw, turn) => {
     const bytes = raw.key();
     if (bytes === null) throw new Error('The record has no key.');
@@ -125,7 +125,7 @@ function keyedByPartition<V>(value: V, key: string): Keyed<string, V> {
  * partitionedSource(events).pipe(process({ name: 'gaps', state: { last: valueState(integer) }, ... }));
  */
 export function partitionedSource<K, V>(
-  topic: Topic<K, V>,
+  topic: InputTopic<K, V>,
   options: SourceOptions<V> = {},
 ): Observable<Keyed<string, V>> {
   // A copy of the graph serves one task, and so one partition.
@@ -143,7 +143,7 @@ export function partitionedSource<K, V>(
  * @example
  * coProcess(partitionedSource(events), progressOf(events), { ... });
  */
-export function progressOf<K, V>(topic: Topic<K, V>): Observable<Keyed<string, Progress>> {
+export function progressOf<K, V>(topic: InputTopic<K, V>): Observable<Keyed<string, Progress>> {
   const outlet = new Outlet<Keyed<string, Progress>>();
   const report = (progress: Progress): void => outlet.emit(keyedByPartition(progress, partitionName(progress)));
   return outlet.ownedBy(

@@ -3,17 +3,27 @@ import type { Codec } from '../codecs/codec.ts';
 import { stringifyExact } from '../codecs/exact-json.ts';
 import { checkedName, checkedPartitions } from './names.ts';
 
-export interface Topic<K, V> {
+/** The half of a codec that a source needs. */
+export type Decoder<T> = Omit<Codec<T>, 'encode'>;
+
+/** A topic that can be read. */
+export interface InputTopic<K, V> {
   readonly name: string;
   readonly key: Codec<K>;
+  readonly value: Decoder<V>;
+}
+
+/** A topic that can be read and written. */
+export interface Topic<K, V> extends InputTopic<K, V> {
   readonly value: Codec<V>;
   readonly partitions?: number;
 }
 
-export interface TopicOptions<K, V> {
+export interface TopicOptions<K, Value> {
   /** By default a string is written as text and any other key as JSON, and keys are read as text. */
   readonly key?: Codec<K>;
-  readonly value: Codec<V>;
+  /** A topic that is only read needs no `encode`. */
+  readonly value: Value;
   /** For an output topic that has to be created. By default it gets as many as the widest input has. */
   readonly partitions?: number;
 }
@@ -29,7 +39,12 @@ const ANY_KEY = textual<unknown>(
  * @example
  * const totals = topic('totals', { key: text, value: integer });
  */
-export function topic<V, K = unknown>(name: string, options: TopicOptions<K, V>): Topic<K, V> {
+export function topic<V, K = unknown>(name: string, options: TopicOptions<K, Codec<V>>): Topic<K, V>;
+export function topic<V, K = unknown>(name: string, options: TopicOptions<K, Decoder<V>>): InputTopic<K, V>;
+export function topic<V, K>(
+  name: string,
+  options: TopicOptions<K, Decoder<V>>,
+): InputTopic<K, V> & { partitions?: number } {
   const { key = ANY_KEY as Codec<K>, value, partitions } = options;
   return {
     name: checkedName(name, 'a topic'),

@@ -10,6 +10,8 @@ export interface TopologyOptions<Specs extends SettingSpecs> {
    * one, the exception stops the application.
    */
   deadLetters?(settings: SettingsOf<Specs>): string | undefined;
+  /** The commit interval, where `--commit-interval` gives none. */
+  commitIntervalMs?(settings: SettingsOf<Specs>): number | undefined;
 }
 
 export interface Topology<Specs extends SettingSpecs = SettingSpecs> extends TopologyOptions<Specs> {

@@ -97,7 +97,8 @@ export async function start(topology: Topology, options: StartOptions): Promise<
     const driver = await connectFor(options);
     const tuning: Tuning = {
       ...DEFAULT_TUNING,
-      commitIntervalMs: options.commitIntervalMs ?? DEFAULT_TUNING.commitIntervalMs,
+      commitIntervalMs:
+        options.commitIntervalMs ?? topology.commitIntervalMs?.(layout.settings) ?? DEFAULT_TUNING.commitIntervalMs,
       sessionTimeoutMs: options.sessionTimeoutMs ?? DEFAULT_TUNING.sessionTimeoutMs,
       skipLostInput: options.skipLostInput ?? DEFAULT_TUNING.skipLostInput,
     };

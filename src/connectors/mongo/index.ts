@@ -1,0 +1,1 @@
+export { type BsonValues, type MongoOptions, toMongo } from './sink.ts';
