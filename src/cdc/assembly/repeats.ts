@@ -1,9 +1,10 @@
 import { Memory, Span } from '../../codecs/json-scan/span.ts';
 import type { ChangeEvent } from '../dialect.ts';
 import { countDuplicate, type Verdict } from './audit.ts';
+import { recall } from './finished.ts';
 import type { HeldChange } from './pending.ts';
 import { isBefore } from './setup.ts';
-import { ENDED, type Outcome } from './stores.ts';
+import { type Collecting, ENDED, type Outcome } from './stores.ts';
 
 // A change that comes after its transaction has ended was nearly always sent twice. This tells those from the rest.
 
@@ -28,14 +29,19 @@ export function isWithin(ordinal: HeldChange['ordinal'], [, , ended, trace]: Out
   return ended === ENDED.delivered && typeof trace === 'string' && BigInt(ordinal) <= BigInt(trace);
 }
 
-/** Counts the changes that were sent twice, and returns the others. */
-export function withoutRepeats(changes: readonly ChangeEvent[], outcome: Outcome): ChangeEvent[] {
-  const trace = outcome[3];
+/** Counts the changes that were sent twice, and returns the others. Any transaction that had the id may own one. */
+export function withoutRepeats(changes: readonly ChangeEvent[], { shared, key }: Collecting): ChangeEvent[] {
   return changes.filter((change) => {
-    const repeats = typeof trace === 'string' ? isWithin(change.ordinal, outcome) : trace.includes(fingerprint(change));
+    const repeats = recall(shared, key, (outcome) => had(outcome, change)) !== undefined;
     if (repeats) countDuplicate('change');
     return !repeats;
   });
+}
+
+function had(outcome: Outcome, change: ChangeEvent): boolean {
+  const trace = outcome[3];
+  if (typeof trace !== 'string') return trace.includes(fingerprint(change));
+  return mayBelongTo(change.commitsAfter, outcome) && isWithin(change.ordinal, outcome);
 }
 
 export function verdictOnStragglers([, , ended]: Outcome): Verdict {

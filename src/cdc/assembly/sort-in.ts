@@ -60,7 +60,7 @@ export function auditStragglers(
   context: Collecting,
   setup: Setup,
 ): void {
-  const unknown = withoutRepeats(changes, finished);
+  const unknown = withoutRepeats(changes, context);
   if (unknown.length > 0) audit(verdictOnStragglers(finished), undefined, unknown, context, setup);
 }
 

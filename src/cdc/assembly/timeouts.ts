@@ -37,8 +37,8 @@ export function onDeadline(pending: Pending, context: Collecting, setup: Setup):
   const { timeoutMs, holds } = setup;
   const { step } = pending.wait;
   if (step === 'settle') return dispatch(pending, null, context, setup);
-  // A marker that passed the dedup is new, so its changes are given all their time.
-  if ((!pending.marker || (step !== 'check' && step !== 'hint')) && endsAsStragglers(pending, context, setup)) return;
+  // A marker that passed the dedup is new, so its changes first get time to come.
+  if ((!pending.marker || step !== 'check') && endsAsStragglers(pending, context, setup)) return;
 
   if (step === 'check' && timeoutMs > HINT_MS && !timers.inputEnded)
     return wait(pending, 'hint', pending.since + HINT_MS, context);

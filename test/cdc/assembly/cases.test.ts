@@ -144,6 +144,15 @@ describe('a transaction that lacks a change', () => {
     expect(app.seen()).toMatchObject({ output: ['8 z'], audit: ['incomplete 7 x', 'late 7 y'] });
   });
 
+  it('is not waited for a second time when its marker comes after the quarantine', async () => {
+    const app = live();
+    await app.take(short[0], ...next);
+    await app.expire();
+    await app.take(end(7, 45, { a: 1, b: 1 }), missing, change(9, 50, 1, 'w'), end(9, 60, { a: 1 }));
+    await app.advance(31_000);
+    expect(app.seen()).toMatchObject({ output: ['8 z', '9 w'], audit: ['incomplete 7 x', 'late 7 y'] });
+  });
+
   it('is held with on-timeout=hold, and the log says what for', async () => {
     const app = live({ 'on-timeout': 'hold' });
     await app.take(...short, ...next);
