@@ -1,14 +1,19 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { inspect } from 'node:util';
+import { AclOperations, AclPermissionTypes, Admin, ResourcePatternTypes, ResourceTypes } from '@platformatic/kafka';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { type KafkaCluster, startKafka } from '../../scripts/servers/kafka.ts';
+import { formatProperties } from '../../scripts/servers/kafka-install.ts';
 import { scratchDirectory } from '../../scripts/support/paths.ts';
 import { run } from '../../scripts/support/process.ts';
 import { connect, DRIVER_NAMES } from '../../src/kafka/drivers.ts';
 import type { ConnectOptions } from '../../src/kafka/port.ts';
 import { code, fixture, follow, member, unique, write } from '../kafka/conformance-support.ts';
+import { loadCapture } from './support/load.ts';
+import { waitForRecords } from './support/read.ts';
+import { startInstance } from './support/tailrace.ts';
 
 const SECRET = 'correct-horse-7';
 const WRONG = `wrong-${SECRET}`;
@@ -42,7 +47,7 @@ beforeAll(async () => {
   const login = (listener: string, mechanism: string, module: string, options = '') => ({
     [`listener.name.${listener}.${mechanism}.sasl.jaas.config`]: `org.apache.kafka.common.security.${module} required ${options};`,
   });
-  const users = `user_app="${SECRET}" user_guest="${SECRET}"`;
+  const users = `user_app="${SECRET}" user_guest="${SECRET}" user_least="${SECRET}"`;
   kafka = await startKafka({
     heap: '256m',
     listeners: { TLS: 'SSL', MUTUAL: 'SSL', MISNAMED: 'SSL', SASL: 'SASL_SSL', BARE: 'SASL_PLAINTEXT' },
@@ -220,4 +225,47 @@ describe.for(DRIVER_NAMES)('the %s driver', (driverName) => {
     ];
     await Promise.all(attempts.map((attempt) => expect(attempt).rejects.toMatchObject(code('ACCESS_DENIED'))));
   });
+});
+
+test('the command runs an application under no more than the documented ACLs', async () => {
+  const { READ, WRITE, CREATE, DELETE, ALTER, DESCRIBE_CONFIGS } = AclOperations;
+  const { TOPIC, GROUP, TRANSACTIONAL_ID } = ResourceTypes;
+  const grants = [
+    [TOPIC, 'movements', [READ]],
+    [TOPIC, 'sums', [WRITE, CREATE]],
+    [TOPIC, 'least.tailrace.', [READ, WRITE, CREATE, DELETE, ALTER, DESCRIBE_CONFIGS]],
+    [GROUP, 'least', [READ]],
+    [TRANSACTIONAL_ID, 'least.tailrace.', [WRITE]],
+  ] as const;
+  const grantee = { principal: 'User:least', host: '*', permissionType: AclPermissionTypes.ALLOW };
+  const creations = grants.flatMap(([resourceType, resourceName, operations]) =>
+    operations.map((operation) => ({
+      ...grantee,
+      resourceType,
+      resourceName,
+      resourcePatternType: ResourcePatternTypes.PREFIXED,
+      operation,
+    })),
+  );
+  const admin = new Admin({ clientId: 'acls', bootstrapBrokers: [...kafka.brokers] });
+  await admin.createAcls({ creations }).finally(() => admin.close());
+  const payload = JSON.stringify({
+    op: 'c',
+    before: null,
+    after: { aid: 1, delta: 5 },
+    source: { table: 'movements' },
+  });
+  await loadCapture(kafka.brokers, [{ topic: 'movements', partition: 0, key: null, payload }]);
+
+  writeFileSync(file('client.properties'), formatProperties(sasl('PLAIN', SECRET, 'least')));
+  const app = await startInstance('balances', {
+    brokers: kafka.listener('SASL'),
+    appId: 'least',
+    settings: { input: 'movements', output: 'sums' },
+    flags: ['--client-config', file('client.properties')],
+  });
+  await app.ready();
+  expect((await waitForRecords(kafka.brokers, 'sums', 1)).map(({ key, value }) => `${key}=${value}`)).toEqual(['1=5']);
+  expect(await app.stop()).toEqual({ code: 0, signal: null });
+  expect(app.stderr).not.toContain(SECRET);
 });

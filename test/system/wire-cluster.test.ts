@@ -1,4 +1,4 @@
-import { afterAll, beforeAll, expect, test, vi } from 'vitest';
+import { afterAll, beforeAll, expect, test } from 'vitest';
 import { type KafkaCluster, startKafka } from '../../scripts/servers/kafka.ts';
 import { hasCode } from '../../src/errors.ts';
 import { connectWire } from '../../src/kafka/wire/index.ts';
@@ -13,7 +13,12 @@ beforeAll(async () => {
 afterAll(() => kafka?.stop());
 
 test('counts exactly once while each of three brokers is killed, stopped or frozen in turn', async () => {
-  const logger = { ...silentLogger, warn: vi.fn(), info: vi.fn() };
+  const news = new Map<unknown, string>();
+  const note =
+    (word: string) =>
+    ({ broker }: Record<string, unknown>) =>
+      news.set(broker, `${news.get(broker) ?? ''} ${word}`.trim());
+  const logger = { ...silentLogger, warn: note('lost'), info: note('back') };
   const subject = { connect: () => connectWire({ brokers: kafka.brokers, logger }) };
   const { driver, admin, topic, group, places, producer } = await fixture(subject, 6);
   const feeds = places.map((place) => follow(driver, place));
@@ -65,7 +70,6 @@ test('counts exactly once while each of three brokers is killed, stopped or froz
   );
   await eventually(() => expect(counter.membership.holdsLease()).toBe(true));
 
-  const about = (log: typeof logger.warn) => log.mock.calls.filter(([{ broker }]) => broker === killed.address).length;
-  expect(about(logger.warn)).toBe(1);
-  expect(about(logger.info)).toBeLessThanOrEqual(1);
+  // Each broker is reported lost and back in turn, however many connections and retries there were.
+  expect(news.get(killed.address)).toMatch(/^lost( back lost)*( back)?$/);
 });

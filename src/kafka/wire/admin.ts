@@ -1,10 +1,10 @@
 import { TailraceError } from '../../errors.ts';
 import { partitionName, partitionsOf } from '../partition-name.ts';
-import type { Admin, CommittedOffset, TopicInfo, TopicPartition } from '../port.ts';
+import type { Admin, TopicInfo, TopicPartition } from '../port.ts';
 import type { Cluster, Route } from './cluster.ts';
-import { decodeAssignment, PROTOCOL_TYPE } from './consumer-protocol.ts';
 import { explain, Refusal } from './failures.ts';
-import { byTopic, groupBy, topicNames } from './grouping.ts';
+import { groupAdmin } from './group-admin.ts';
+import { byTopic, groupBy, indexPartitions, topicNames } from './grouping.ts';
 import * as messages from './messages.ts';
 
 const OPERATION_TIMEOUT_MS = 8000;
@@ -19,11 +19,6 @@ export function wireAdmin(cluster: Cluster): Admin {
 
   const attempt = <T>(action: string, run: () => Promise<T>): Promise<T> =>
     cluster.retry(queries, run).catch((error) => Promise.reject(explain(error, action)));
-
-  const askCoordinator = <T>(action: string, groupId: string, request: messages.Request<T>): Promise<T> =>
-    attempt(`${action} the group ${groupId}`, async () =>
-      queries.send(await cluster.coordinator('group', groupId), request),
-    );
 
   async function askLeaders<Place extends TopicPartition, T>(
     places: readonly Place[],
@@ -138,46 +133,7 @@ export function wireAdmin(cluster: Cluster): Admin {
       );
     },
 
-    async committedOffsets(groupId, places, which) {
-      const topics = byTopic(places, ({ partition }) => partition).map(({ name, partitions }) => ({
-        name,
-        partitionIndexes: partitions,
-      }));
-      const request = messages.offsetFetch([{ groupId, topics }], which === 'stable');
-      const found = indexPartitions((await askCoordinator('read the offsets of', groupId, request)).topics);
-      return places.map(({ topic, partition }): CommittedOffset | undefined => {
-        const entry = found.get(partitionName({ topic, partition }));
-        if (!entry || entry.committedOffset < 0n) return undefined;
-        // Confluent's add-on ends metadata with a NUL, and an application may have run on that driver before.
-        const metadata = (entry.metadata ?? '').replace(/\0$/, '');
-        return { topic, partition, offset: Number(entry.committedOffset), metadata };
-      });
-    },
-
-    async describeGroup(groupId) {
-      const [group] = (await askCoordinator('describe', groupId, messages.describeGroups([groupId], false))).groups;
-      return {
-        stable: ['Stable', 'Empty', 'Dead'].includes(group.groupState),
-        members: group.members.map(({ clientId, memberAssignment }) => ({
-          clientId,
-          partitions: group.protocolType === PROTOCOL_TYPE ? decodeAssignment(memberAssignment) : [],
-        })),
-      };
-    },
-
-    async deleteGroup(groupId) {
-      await askCoordinator('delete', groupId, messages.deleteGroups([groupId]));
-    },
+    ...groupAdmin(cluster, queries),
   };
   return admin;
-}
-
-function indexPartitions<Entry extends { partitionIndex: number }>(
-  topics: readonly { name: string; partitions: Entry[] }[],
-): Map<string, Entry> {
-  return new Map(
-    topics.flatMap(({ name, partitions }) =>
-      partitions.map((entry) => [partitionName({ topic: name, partition: entry.partitionIndex }), entry] as const),
-    ),
-  );
 }

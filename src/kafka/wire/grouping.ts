@@ -1,3 +1,4 @@
+import { partitionName } from '../partition-name.ts';
 import type { TopicPartition } from '../port.ts';
 
 export function groupBy<Item>(items: Iterable<Item>, keyOf: (item: Item) => string): [string, Item[]][] {
@@ -21,4 +22,15 @@ export function byTopic<Place extends TopicPartition, Entry>(
 
 export function topicNames(places: readonly TopicPartition[]): string {
   return [...new Set(places.map(({ topic }) => topic))].join(', ');
+}
+
+/** A response's entries, by partition name. */
+export function indexPartitions<Entry extends { partitionIndex: number }>(
+  topics: readonly { name: string; partitions: Entry[] }[],
+): Map<string, Entry> {
+  return new Map(
+    topics.flatMap(({ name, partitions }) =>
+      partitions.map((entry) => [partitionName({ topic: name, partition: entry.partitionIndex }), entry] as const),
+    ),
+  );
 }
