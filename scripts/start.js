@@ -19,4 +19,4 @@ if (!Object.keys({ ...dependencies, ...devDependencies }).every(isInstalled)) {
 // The script finds its own arguments where a program's usually are.
 const [name] = process.argv.splice(2, 1);
 const { createJiti } = await import('jiti');
-await createJiti(import.meta.url, { interopDefault: false }).import(`./${name}.ts`);
+await createJiti(import.meta.url, { interopDefault: false, nativeModules: ['avsc'] }).import(`./${name}.ts`);

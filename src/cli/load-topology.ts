@@ -3,7 +3,7 @@ import { join, posix, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type { Topology } from '../dsl/topology.ts';
 import { messageOf, TailraceError } from '../errors.ts';
-import { manifest, PACKAGE_ROOT, require } from './manifest.ts';
+import { manifest, PACKAGE_ROOT, require } from '../manifest.ts';
 
 const BUNDLED = join(PACKAGE_ROOT, 'dist', 'topology');
 

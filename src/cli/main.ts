@@ -1,9 +1,9 @@
 import process from 'node:process';
 import { Command, CommanderError } from 'commander';
 import { isUsageError, TailraceError } from '../errors.ts';
+import { manifest } from '../manifest.ts';
 import { captureCommand } from './capture.ts';
 import { describeCommand } from './describe.ts';
-import { manifest } from './manifest.ts';
 import { replayCommand } from './replay.ts';
 import { resetCommand } from './reset.ts';
 import { runCommand } from './run.ts';

@@ -1,5 +1,8 @@
 import process from 'node:process';
 import type { Command } from 'commander';
+import { TailraceError } from '../errors.ts';
+import type { HttpServer } from '../http/server.ts';
+import type { Logger } from '../logger.ts';
 import { Application, start } from '../runtime/application.ts';
 import type { Instance } from '../runtime/instance.ts';
 import { type RunFlags, startOptions, topologyArgument, withRunFlags } from './flags.ts';
@@ -26,10 +29,9 @@ async function run(name: string, flags: RunFlags): Promise<void> {
   const options = await startOptions(flags);
   const { logger } = options;
 
-  const http = flags.http === undefined ? undefined : await (await import('../http/server.ts')).serveHttp(flags.http);
-  if (http) logger.info({ url: http.url }, 'Serving HTTP');
+  const http = await openHttp(flags, logger);
 
-  const application = await start(topology, { ...options, advertise: options.advertise ?? http?.advertisable });
+  const application = await start(topology, { ...options, advertise: http?.advertise });
   const instance = Application.instanceOf(application);
   http?.attach(instance);
   const hideProgress = showProgress(logger, () => restoring(instance));
@@ -40,6 +42,18 @@ async function run(name: string, flags: RunFlags): Promise<void> {
   await application.finished.finally(hideProgress);
   await http?.close();
   logger.info({}, 'Stopped');
+}
+
+async function openHttp({ http, advertise }: RunFlags, logger: Logger): Promise<HttpServer | undefined> {
+  if (http === undefined) {
+    if (advertise === undefined) return undefined;
+    throw new TailraceError('INVALID_USAGE', '--advertise names a server that only --http starts. Give both.');
+  }
+  const { serveHttp } = await import('../http/server.ts');
+  const server = await serveHttp(http, { advertise });
+  logger.info({ url: server.url }, 'Serving HTTP');
+  if (!server.advertise) logger.warn({}, 'Without --advertise, other instances cannot forward queries to this one');
+  return server;
 }
 
 function restoring({ tenure }: Instance): Work | undefined {

@@ -131,6 +131,10 @@ export class Processor implements AnyContext {
     );
   }
 
+  onCommand(key: Binary, callback: Callback<undefined>, turn: Turn): void {
+    this.#call(decodeBinary(this.#node.keyCodec as Codec<unknown>, key), key, callback, undefined, turn);
+  }
+
   #call<T>(key: unknown, encodedKey: Binary | undefined, callback: Callback<T>, value: T, turn: Turn): void {
     if (this.#turn) {
       throw new TailraceError(

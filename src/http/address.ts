@@ -18,6 +18,12 @@ export function urlOf({ host, port }: Address): string {
   return `http://${host.includes(':') ? `[${host}]` : host}:${port}`;
 }
 
+/** Every member of the group gets to see it, so it can hold no secret. */
+export function checkedAdvertised(url: string): string {
+  if (/^https?:\/\/[^/@?#]+[^?#]*$/.test(url) && URL.canParse(url)) return url;
+  throw new TailraceError('INVALID_USAGE', '--advertise takes a URL such as http://10.0.0.7:8080, without a password.');
+}
+
 /** An address that stands for every interface tells others nothing of how to reach this one. */
 export function isWildcard({ host }: Address): boolean {
   return /^[0:.]+$/.test(host);

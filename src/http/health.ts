@@ -1,6 +1,6 @@
 import { Hono } from 'hono';
 import type { Instance } from '../runtime/instance.ts';
-import { problem } from './problem.ts';
+import { unavailable } from './problem.ts';
 
 /** Why the instance is not ready, if it is not. */
 export function obstacleOf(instance: Instance | undefined): string | undefined {
@@ -17,6 +17,6 @@ export function healthRoutes(current: () => Instance | undefined): Hono {
     .get('/healthz', (c) => c.json({ status: 'alive' }))
     .get('/readyz', (c) => {
       const obstacle = obstacleOf(current());
-      return obstacle ? problem(503, obstacle) : c.json({ status: 'ready' });
+      return obstacle ? unavailable(obstacle).toResponse() : c.json({ status: 'ready' });
     });
 }

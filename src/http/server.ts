@@ -1,28 +1,56 @@
+import process from 'node:process';
 import type { Instance } from '../runtime/instance.ts';
-import { isWildcard, parseAddress, urlOf } from './address.ts';
-import { healthRoutes } from './health.ts';
-import { listen } from './listener.ts';
+import { checkedAdvertised, isWildcard, parseAddress, urlOf } from './address.ts';
+import { healthRoutes, obstacleOf } from './health.ts';
+import { type Handler, listen } from './listener.ts';
+import { Problem, unavailable } from './problem.ts';
+import { TOKEN_VARIABLE } from './token.ts';
+
+export interface ServerOptions {
+  /** By default, the address that is bound, unless that is every interface. */
+  readonly advertise?: string;
+  readonly token?: string;
+}
 
 export interface HttpServer {
   readonly url: string;
-  /** What other instances can use, unless they are told better. */
-  readonly advertisable: string | undefined;
+  /** Where other instances are to call. */
+  readonly advertise: string | undefined;
   /** Until this is called, the server is alive but not ready. */
   attach(instance: Instance): void;
   close(): Promise<void>;
 }
 
 /** The server behind `--http`. It opens before the instance exists, whose group must be told the port. */
-export async function serveHttp(address: string): Promise<HttpServer> {
+export async function serveHttp(address: string, options: ServerOptions = {}): Promise<HttpServer> {
+  const { token = process.env[TOKEN_VARIABLE] } = options;
+  const advertise = options.advertise && checkedAdvertised(options.advertise);
   let current: Instance | undefined;
-  const listener = await listen(parseAddress(address), healthRoutes(() => current).fetch);
+  let loading: Promise<Handler> | undefined;
+  // All but the health routes are loaded when they are first asked for, so that they cost a start nothing.
+  const opening = healthRoutes(() => current).notFound(async (c) => {
+    if (!current) return unavailable(obstacleOf(current) as string).toResponse();
+    loading ??= loadRoutes(current, token);
+    handler = await loading;
+    return handler(c.req.raw);
+  });
+  let handler: Handler = opening.fetch;
+
+  const listener = await listen(parseAddress(address), (request) => handler(request));
   const url = urlOf(listener);
   return {
     url,
-    advertisable: isWildcard(listener) ? undefined : url,
+    advertise: advertise || (isWildcard(listener) ? undefined : url),
     attach: (instance) => {
       current = instance;
     },
     close: listener.close,
   };
+}
+
+async function loadRoutes(instance: Instance, token: string | undefined): Promise<Handler> {
+  const { createApp } = await import('./app.ts');
+  const { Cluster } = await import('./cluster/cluster.ts');
+  const app = createApp(new Cluster(instance, token));
+  return app.notFound(() => new Problem(404, 'There is no such route. /openapi.json lists them.').toResponse()).fetch;
 }

@@ -1,44 +1,60 @@
-import { type Binary, decodeBinary, toBinary, toPayload } from '../codecs/binary.ts';
+import { type Binary, decodeBinary, endOfPrefix, toBinary, toPayload } from '../codecs/binary.ts';
 import type { Codec } from '../codecs/codec.ts';
 import { keyedInputsOf } from '../dsl/build.ts';
 import type { ProcessorNode } from '../dsl/graph.ts';
 import { SHARED_KEY } from '../dsl/processor.ts';
 import { TailraceError } from '../errors.ts';
 import { partitionFor } from '../kafka/partitioner.ts';
+import type { Tables } from '../state/cells.ts';
 import type { Shard } from '../state/shard.ts';
 import { type Handles, openStores, type StateSpecs } from '../state/spec.ts';
 import { committedTables } from '../state/workspace.ts';
 import type { Instance } from './instance.ts';
 import type { Plan } from './plan.ts';
 
+const BATCH_KEYS = 512;
+
 /** Read-only access to the committed state of one operator in one task. Use it at once: ownership can move. */
 export class CommittedState {
   readonly node: ProcessorNode;
   readonly partition: number;
-  readonly #shard: Shard;
+  readonly shard: Shard;
+  readonly tables: Tables;
 
   constructor(node: ProcessorNode, partition: number, shard: Shard) {
     this.node = node;
     this.partition = partition;
-    this.#shard = shard;
+    this.shard = shard;
+    this.tables = committedTables(shard);
   }
 
   /** How far into the changelog this state reaches. */
   get offset(): number {
-    return this.#shard.checkpoint?.offset ?? 0;
+    return this.shard.checkpoint?.offset ?? 0;
   }
 
   get shared(): Handles<StateSpecs> {
-    return openStores(this.node.shared, committedTables(this.#shard), { key: SHARED_KEY });
+    return openStores(this.node.shared, this.tables, { key: SHARED_KEY });
   }
 
   at(encodedKey: Binary): Handles<StateSpecs> {
-    return openStores(this.node.state, committedTables(this.#shard), { key: encodedKey });
+    return openStores(this.node.state, this.tables, { key: encodedKey });
   }
 
   /** In order, the encoded keys that have something in a store, from `from` and before `to`. */
   async keys(store: string, from: Binary, to: string, limit: number): Promise<Binary[]> {
-    return (await this.#shard.scan(store, from, to, limit)).map(([key]) => key);
+    return (await this.shard.scan(store, from, to, limit)).map(([key]) => key);
+  }
+
+  /** All of those keys, a few at a time, so that processing goes on between. */
+  async *keyBatches(store: string): AsyncGenerator<Binary[]> {
+    await this.shard.flush();
+    for (let from = '', more = true; more; ) {
+      const entries = await this.shard.table(store).scanDisk(from, endOfPrefix(''), BATCH_KEYS);
+      more = entries.length === BATCH_KEYS;
+      if (more) from = `${entries[BATCH_KEYS - 1][0]}\x00`;
+      yield entries.map(([key]) => key);
+    }
   }
 }
 

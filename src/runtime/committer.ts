@@ -58,6 +58,7 @@ export class Committer {
     for (const operator of scheduler.operators) operator.save();
     for (const task of tasks) task.guard?.keep();
     for (const store of stores) store.seal(outbox, this.sealedAt);
+    scheduler.commands.seal();
     const writes = outbox.drain();
     const moved = lanes.filter((lane) => lane.moved);
     // A transaction without offsets would escape the group's fencing, so one of timers alone takes an unchanged offset.
@@ -94,6 +95,7 @@ export class Committer {
     const written = new Map(writes.map((write, i) => [partitionName(write), ends[i]]));
     for (const store of stores) store.confirm(written, env.clock.now());
     for (const lane of lanes) lane.confirm(written);
+    this.#shop.scheduler.commands.confirm();
 
     // A disk that cannot keep up holds the next commit back, and so processing too.
     if (env.directory.needsFlush) await this.#flushing;

@@ -1,4 +1,5 @@
 import { Calls } from './calls.ts';
+import { Commands } from './commands.ts';
 import type { Environment } from './environment.ts';
 import { LaneQueue } from './lane-queue.ts';
 import type { ConnectorLane } from './lanes/connector-lane.ts';
@@ -38,6 +39,7 @@ export interface SlowTurn {
  */
 export class Scheduler {
   readonly calls: Calls;
+  readonly commands: Commands;
   readonly recordLanes: RecordLane[] = [];
   readonly connectorLanes: ConnectorLane[] = [];
   /** The shuffle lanes that take handovers. */
@@ -55,6 +57,7 @@ export class Scheduler {
 
   constructor(env: Environment, depths: number, signal: AbortSignal, notify: () => void) {
     this.calls = new Calls(signal, notify);
+    this.commands = new Commands(signal, notify);
     this.#env = env;
     this.#levels = Array.from({ length: depths }, () => new Level());
     this.#lanes = new LaneQueue(env.rank);
@@ -97,6 +100,7 @@ export class Scheduler {
     for (const lane of this.connectorLanes) {
       if (lane.input.depth >= gate && this.atRest && lane.step()) this.steps++;
     }
+    if (this.atRest && this.commands.step()) this.steps++;
     this.#run(true);
     return this.steps > before;
   }

@@ -85,6 +85,11 @@ class List<V> implements ListState<V> {
   }
 }
 
+/** How many items have been shifted off a key's list since it was last empty. With it, a position outlasts a `shift`. */
+export function listStart(tables: Tables, name: string, key: Binary): number {
+  return (tables.table(name, BOUNDS_FORMAT).get(key) ?? EMPTY)[0];
+}
+
 /**
  * Declares a store with a list for each key.
  *

@@ -57,7 +57,7 @@ export class Workspace implements Tables {
 }
 
 /** A shard's tables as queries see them: committed, and read-only. */
-export function committedTables(shard: Shard): Tables {
+export function committedTables(shard: { table(name: string): Pick<Cells<Binary>, 'get'> }): Tables {
   const refuse = (): never => {
     throw new TypeError('A query cannot change state.');
   };

@@ -89,5 +89,6 @@ function setUp(options: AssemblyOptions): Setup {
     timeoutMs: timeout,
     holds: options.onTimeout === 'hold',
     audit: sideOutput<AuditRecord>(),
+    auditTopic: options.audit,
   };
 }

@@ -1,5 +1,6 @@
 import { map, type Observable } from 'rxjs';
 import { broadcast, type Keyed, process, typeOf } from '../../index.ts';
+import { queryable } from '../queries/assemblies.ts';
 import { inconsistent } from './audit.ts';
 import { continueDispatch, dispatch } from './dispatch.ts';
 import type { Beacon, Piece, ReadyPart, Skip } from './messages.ts';
@@ -21,7 +22,7 @@ export function collect(
   return pieces.pipe(
     process({
       name: `${setup.name}.collect`,
-      ...collectStores(setup.name),
+      ...queryable(collectStores(setup.name), setup),
       emits: typeOf<ReadyPart | Skip>(),
       sideOutputs: [setup.audit],
       inputClock: true,

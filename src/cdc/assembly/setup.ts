@@ -12,6 +12,7 @@ export interface Setup {
   readonly timeoutMs: number;
   readonly holds: boolean;
   readonly audit: SideOutput<AuditRecord>;
+  readonly auditTopic: string;
   waitsFor(table: string): boolean;
   warnOnce(message: string, logger: Logger): void;
 }

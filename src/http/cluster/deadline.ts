@@ -1,0 +1,14 @@
+import { unavailable } from '../problem.ts';
+
+/** The longest that a read waits for Kafka or for another instance. */
+export const READ_DEADLINE_MS = 3000;
+/** A command waits for a commit too. */
+export const COMMAND_DEADLINE_MS = 15_000;
+
+/** Drivers retry without end, and a caller is better served by a 503. */
+export function inTime<T>(work: Promise<T>, detail: string, limitMs: number = READ_DEADLINE_MS): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(() => reject(unavailable(detail)), limitMs);
+    work.then(resolve, reject).finally(() => clearTimeout(timer));
+  });
+}

@@ -1,0 +1,60 @@
+import { byId, render, svg } from './dom.js';
+import { amount, duration } from './format.js';
+import { KEPT_MS } from './history.js';
+
+/** @import { History } from './history.js' */
+
+const HEIGHT = 150;
+const [LEFT, TOP, BOTTOM] = [38, 8, HEIGHT - 22];
+const SHORTEST_MS = 60_000;
+/** A longer silence, as in a hidden tab, is drawn as a gap. */
+const GAP_MS = 10_000;
+
+/** @param {number} value */
+function roundUp(value) {
+  const power = 10 ** Math.floor(Math.log10(value));
+  return power * ([1, 2, 4, 6, 8].find((step) => step * power >= value) ?? 10);
+}
+
+/** @param {History} history */
+export function showLag({ lags }) {
+  const width = byId('lag').clientWidth - 5;
+  const now = lags[lags.length - 1];
+  const span = Math.min(Math.ceil((now.time - lags[0].time + 1) / SHORTEST_MS) * SHORTEST_MS, KEPT_MS);
+  const peak = Math.max(...lags.map(({ lag }) => lag ?? 0));
+  const ceiling = roundUp(Math.max(peak, 10));
+  /** @param {number} time */
+  const x = (time) => width - ((now.time - time) / span) * (width - LEFT);
+  /** @param {number} lag */
+  const y = (lag) => BOTTOM - (lag / ceiling) * (BOTTOM - TOP);
+
+  /** @type {number[][][]} */
+  const runs = [];
+  for (const [i, { time, lag }] of lags.entries()) {
+    if (lag === null) continue;
+    if (i === 0 || lags[i - 1].lag === null || time - lags[i - 1].time > GAP_MS) runs.push([]);
+    runs[runs.length - 1].push([x(time), y(lag)]);
+  }
+
+  const grid = [0, ceiling / 2, ceiling].flatMap((lag) => [
+    svg('path', { d: `M${LEFT} ${y(lag)}H${width}`, class: 'grid' }),
+    svg('text', { x: LEFT - 8, y: y(lag) + 4, class: 'tick end' }, amount(lag)),
+  ]);
+  const curves = runs.flatMap((run) => [
+    svg('path', { d: `M${run.join('L')}V${BOTTOM}H${run[0][0]}Z`, class: 'area' }),
+    svg('path', { d: `M${run.join('L')}`, class: 'line' }),
+  ]);
+  const label = `Lag is ${now.lag ?? 'unknown'}, and was at most ${peak} in the last ${duration(span)}.`;
+  render(
+    'lag',
+    svg(
+      'svg',
+      { width: '100%', height: HEIGHT, role: 'img', 'aria-label': label },
+      grid,
+      curves,
+      now.lag !== null && svg('circle', { cx: width, cy: y(now.lag), r: 3.5, class: 'dot' }),
+      svg('text', { x: LEFT, y: HEIGHT - 3, class: 'tick' }, `${span / 60_000} min ago`),
+      svg('text', { x: width, y: HEIGHT - 3, class: 'tick end' }, 'now'),
+    ),
+  );
+}

@@ -1,0 +1,66 @@
+import { z } from 'zod';
+import { type Binary, endOfPrefix } from '../../codecs/binary.ts';
+import { SHARED_KEY } from '../../dsl/processor.ts';
+import { decodeKey } from '../../runtime/committed-state.ts';
+import type { Tables } from '../../state/cells.ts';
+import { contentsOf } from '../../state/contents.ts';
+import { question } from '../cluster/question.ts';
+import { toJson } from '../json.ts';
+import { findStore, storesOf } from './catalog.ts';
+import { pageOf, selection } from './page.ts';
+
+/** Key and value come back as JSON text. */
+export const readEntry = question({
+  name: 'entry',
+  args: z.object({ store: z.string(), key: z.string(), selection }),
+  answer({ node, tables, partition, offset }, { store: name, key, selection: chosen }) {
+    const store = findStore(storesOf(node), name);
+    const page = pageOf(store, tables, store.shared ? SHARED_KEY : key, chosen);
+    if (!page) return null;
+    const shown = store.shared ? partition : decodeKey(node, key);
+    return { ...page, key: toJson(shown), value: toJson(page.value), partition, offset };
+  },
+});
+
+/** A task's first keys from `from` on that start with one of the prefixes, which are in order. */
+export const listKeys = question({
+  name: 'keys',
+  args: z.object({ store: z.string(), prefixes: z.array(z.string()), from: z.string(), limit: z.int().min(1) }),
+  async answer(state, { store, prefixes, from, limit }): Promise<Binary[]> {
+    const { name } = findStore(storesOf(state.node), store);
+    const keys: Binary[] = [];
+    for (const prefix of prefixes) {
+      if (keys.length === limit || from >= endOfPrefix(prefix)) continue;
+      const start = from.startsWith(prefix) ? from : prefix;
+      keys.push(...(await state.keys(name, start, endOfPrefix(prefix), limit - keys.length)));
+    }
+    return keys;
+  },
+});
+
+export type Cell = [table: string, key: Binary, stored: Binary];
+
+/** A key's contents as they are stored. The asker decodes them with the same codecs, so no type is lost on the way. */
+export const readCells = question({
+  name: 'cells',
+  args: z.object({ store: z.string(), key: z.string(), from: z.number().optional(), to: z.number().optional() }),
+  answer({ node, shard, tables }, { store, key, ...range }): Cell[] {
+    const { name, spec, shared } = findStore(storesOf(node), store);
+    const cells: Cell[] = [];
+    const recording: Tables = {
+      table(table, format) {
+        const committed = tables.table(table, format);
+        return {
+          ...committed,
+          get(cell) {
+            const stored = shard.table(table).get(cell);
+            if (stored !== undefined) cells.push([table, cell, stored]);
+            return committed.get(cell);
+          },
+        };
+      },
+    };
+    contentsOf(spec, spec.open(recording, name, { key: shared ? SHARED_KEY : key }), range);
+    return cells;
+  },
+});

@@ -1,0 +1,128 @@
+import { z } from 'zod';
+import type { Codec } from '../../codecs/codec.ts';
+import { decodeKey, partitionCount } from '../../runtime/committed-state.ts';
+import type { TimeRange } from '../../state/spec.ts';
+import type { Cluster } from '../cluster/cluster.ts';
+import { onceReady } from '../cluster/question.ts';
+import { readCursor, writeCursor } from '../cursor.ts';
+import { Verbatim } from '../json.ts';
+import { malformed, notFound } from '../problem.ts';
+import { cursorParameter, nextCursor, pageSize, route } from '../route.ts';
+import { allStores, findStore, type StoreInfo } from './catalog.ts';
+import { keysSpelled, spell } from './keys.ts';
+import { isPositionIn, position } from './page.ts';
+import { readEntry } from './questions.ts';
+import { type Place, scanKeys, sharedPlace } from './scan.ts';
+
+/** How much of each key's collection a listing shows. */
+const PREVIEW_ITEMS = 10;
+
+export const storeEntry = z
+  .object({
+    key: z.unknown(),
+    value: z.unknown().describe('A list is an array, and a map an array of {key, value}.'),
+    partition: z.int(),
+    offset: z.int().describe("How far into the task's changelog the answer reaches."),
+    size: z.int().optional().describe('How many items a collection has in all.'),
+    next: nextCursor.optional(),
+    encoded: z.string().optional().describe('Given for a key that no path can spell. Pass it as `encoded`.'),
+  })
+  .meta({ id: 'StoreEntry' });
+
+const time = z
+  .string()
+  .transform((text) => (/^-?\d+$/.test(text) ? Number(text) : /^\d{4}-/.test(text) ? Date.parse(text) : Number.NaN))
+  .refine(Number.isSafeInteger, { error: 'must be an ISO 8601 time, or milliseconds since 1970' })
+  .optional()
+  .describe('For windowed stores: an ISO 8601 time, or milliseconds since 1970.');
+
+const listing = { store: z.string(), limit: pageSize(100), cursor: cursorParameter, from: time, to: time };
+
+export const getEntry = route({
+  id: 'getEntry',
+  path: '/v1/stores/{store}/{key}',
+  summary: "Read a key's committed state",
+  parameters: z.object({
+    ...listing,
+    key: z.string().default('').describe('As a listing shows it. A string needs no quotes.'),
+    encoded: z.base64url({ error: 'key must be base64url' }).optional().describe('The stored key, in place of `key`.'),
+  }),
+  reply: storeEntry,
+  refusals: { 404: 'The store has nothing for the key, or there is no such store.' },
+  async answer({ store: name, key, encoded, limit, cursor, from, to }, cluster) {
+    const store = storeFor(cluster, name, { from, to });
+    const start = readCursor(
+      cursor,
+      `${name}/`,
+      position.refine((at) => isPositionIn(store, at)),
+    );
+    for (const place of await onceReady(() => placesOf(cluster, store, key, encoded))) {
+      const args = { store: name, key: place.key, selection: { limit, start, from, to } };
+      const found = await cluster.askOne(readEntry, store.node, place.to, args);
+      if (found) return present(store, found);
+    }
+    throw notFound('key', `The store '${name}' has nothing for the key ${JSON.stringify(encoded ?? key)}.`);
+  },
+});
+
+export const scanStore = route({
+  id: 'scanStore',
+  path: '/v1/stores/{store}',
+  summary: 'List a store across all instances, in the order of its stored keys',
+  parameters: z.object({ ...listing, prefix: z.string().default('').describe('What the keys start with.') }),
+  reply: z.object({ items: z.array(storeEntry), next: nextCursor }),
+  refusals: { 404: 'There is no such store.' },
+  async answer({ store: name, prefix, limit, cursor, from, to }, cluster) {
+    const store = storeFor(cluster, name, { from, to });
+    const first = readCursor(cursor, name, z.string()) ?? '';
+    const { places, next } = await scanKeys(cluster, store, { prefix, from: first, limit });
+    const selection = { limit: PREVIEW_ITEMS, from, to };
+    const found = await cluster.ask(
+      readEntry,
+      store.node,
+      places.map((place) => [place.to, { store: name, key: place.key, selection }]),
+    );
+    const items = await onceReady(() =>
+      found.flatMap((entry, i) =>
+        entry ? [{ ...present(store, entry), encoded: unspellable(store, places[i]) }] : [],
+      ),
+    );
+    return { items, next: next === undefined ? null : writeCursor(name, next) };
+  },
+});
+
+function storeFor({ instance }: Cluster, name: string, { from, to }: TimeRange): StoreInfo {
+  const store = findStore(allStores(instance.layout), name);
+  if (store.spec.timeRanges || (from ?? to) === undefined) return store;
+  throw malformed(from === undefined ? 'to' : 'from', `parameter is for windowed stores, and '${name}' is not one`);
+}
+
+function placesOf(cluster: Cluster, { name, node, shared }: StoreInfo, text: string, encoded?: string): Place[] {
+  if (shared) {
+    const count = partitionCount(cluster.plan, node);
+    if (/^\d+$/.test(text) && Number(text) < count) return [sharedPlace(Number(text))];
+    throw malformed('key', `of the shared store '${name}' is a task's partition, from 0 to ${count - 1}`);
+  }
+  const keys =
+    encoded === undefined
+      ? keysSpelled(node.keyCodec as Codec<unknown>, text)
+      : [Buffer.from(encoded, 'base64url').toString('latin1')];
+  if (keys.length > 0) return keys.map((key) => ({ key, to: key }));
+  throw malformed('key', `${JSON.stringify(text)} is not of the type that the store '${name}' is keyed by`);
+}
+
+function present(
+  { name }: StoreInfo,
+  { key, value, partition, offset, size, next }: NonNullable<Awaited<ReturnType<typeof readEntry.answer>>>,
+): z.output<typeof storeEntry> {
+  const paging = size === undefined ? {} : { size, next: next === undefined ? null : writeCursor(`${name}/`, next) };
+  return { key: new Verbatim(key), value: new Verbatim(value), partition, offset, ...paging };
+}
+
+/** URLs drop the segments `.` and `..`, and JSON does not tell all types apart. */
+function unspellable({ node, shared }: StoreInfo, { key }: Place): string | undefined {
+  if (shared) return undefined;
+  const text = spell(decodeKey(node, key));
+  const reachable = !/^\.\.?$/.test(text) && keysSpelled(node.keyCodec as Codec<unknown>, text).includes(key);
+  return reachable ? undefined : Buffer.from(key, 'latin1').toString('base64url');
+}
