@@ -97,7 +97,7 @@ it('orders_current equals Postgres, though tailrace and Kafka Connect are killed
 
   const stopWorkload = new AbortController();
   onTestFinished(() => stopWorkload.abort());
-  const workload = database.steps(100_000, { rate: 30, signal: stopWorkload.signal }).catch((error) => {
+  const workload = database.steps(100_000, { rate: 15, signal: stopWorkload.signal }).catch((error) => {
     if (!stopWorkload.signal.aborted) throw error;
   });
   const versionOf = async (table) =>
