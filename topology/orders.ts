@@ -3,7 +3,7 @@ import { defineTopology, json, keyBy, setting, sideOutput, text, to, topic } fro
 import { assembleTransactions, cdcSettings, transactionJson } from 'tailrace/cdc';
 import { toDelta } from 'tailrace/delta';
 import { rowsByOrder, type Unplaced } from './orders/by-order.ts';
-import { batchSettings, orderStream, type StreamRow } from './orders/tables.ts';
+import { batchSettings, orderStream, type StreamInput } from './orders/tables.ts';
 
 const settings = {
   ...cdcSettings,
@@ -38,7 +38,7 @@ export default defineTopology({ name: 'orders', settings }, ({ output, delta, ba
   return [
     rows.pipe(
       map(({ row }) => row),
-      to(topic(output, { key: text, value: json<StreamRow>() }), { key: ({ orderId }) => String(orderId) }),
+      to(topic(output, { key: text, value: json<StreamInput>() }), { key: ({ orderId }) => String(orderId) }),
     ),
     unplaced.pipe(to(topic(audit, { value: json<Unplaced>(), partitions: 1 }))),
     ...(table ? [rows.pipe(toDelta(table))] : []),

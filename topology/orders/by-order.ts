@@ -2,9 +2,9 @@ import { map, type OperatorFunction, pipe } from 'rxjs';
 import { type Keyed, mapState, process, type SideOutput, typeOf, valueState } from 'tailrace';
 import type { Change, Transaction } from 'tailrace/cdc';
 import type { DeltaEntry } from 'tailrace/delta';
-import { microsText, withExactNumbers } from './cast.ts';
+import { type Fields, type Id, microsText, withExactNumbers } from './cast.ts';
 import { type Element, elementsOf } from './elements.ts';
-import type { StreamRow } from './tables.ts';
+import type { StreamInput } from './tables.ts';
 
 /** A change that belongs in no row of order_stream. */
 export interface Unplaced {
@@ -14,45 +14,49 @@ export interface Unplaced {
   readonly changes: readonly Change[];
 }
 
-type Header = Pick<StreamRow, 'xid' | 'csn' | 'dwhProcessedTs'>;
+type Header = Pick<StreamInput, 'xid' | 'csn' | 'dwhProcessedTs'>;
 
 const ROWS_PER_TURN = 200;
 
 /** Makes one row for each transaction and order. All but a transaction's last row say that more follow. */
 export function rowsByOrder(
   unplaced: SideOutput<Unplaced>,
-): OperatorFunction<Keyed<unknown, Transaction>, DeltaEntry<StreamRow>> {
+): OperatorFunction<Keyed<unknown, Transaction>, DeltaEntry<StreamInput>> {
   return pipe(
     process({
       name: 'by-order',
-      emits: typeOf<DeltaEntry<StreamRow>>(),
+      emits: typeOf<DeltaEntry<StreamInput>>(),
       sideOutputs: [unplaced],
       shared: {
-        owners: mapState<bigint, bigint>(undefined, { name: 'line-item-orders' }),
+        owners: mapState<Id, Id>(undefined, { name: 'line-item-orders' }),
         /** The parts so far of a transaction too large for one message. */
         parts: mapState<[id: string, orderId: bigint, part: number], Element[]>(),
         lastTime: valueState<number>(undefined, { name: 'last-time' }),
       },
       onValue(transaction, { shared, timers, logger, emit, emitTo }) {
         const { id, position, changes, part } = withExactNumbers(transaction);
-        const byOrder = new Map<bigint, Element[]>();
+        const byOrder = new Map<Id, Element[]>();
         for (const change of changes) {
           const placed = elementsOf(change, shared.owners, logger);
-          if (typeof placed === 'string')
+          if (typeof placed === 'string') {
             emitTo(unplaced, { reason: 'inconsistent', detail: placed, id, changes: [change] });
-          else
-            for (const element of placed)
-              byOrder.get(element.orderId)?.push(element) ?? byOrder.set(element.orderId, [element]);
+            continue;
+          }
+          for (const element of placed) {
+            if (!byOrder.has(element.orderId)) byOrder.set(element.orderId, []);
+            byOrder.get(element.orderId)?.push(element);
+          }
         }
 
         // Strictly rising, so that it still tells the order of rows that a compaction has shuffled.
         const time = Math.max(Math.floor(timers.now('wall') * 1000), (shared.lastTime.get() ?? 0) + 1);
         shared.lastTime.set(time);
         const xid = id?.endsWith(`:${position}`) ? id.slice(0, id.lastIndexOf(':')) : id;
-        const header: Header = { xid, csn: position, dwhProcessedTs: microsText(BigInt(time)) };
+        const header: Header = { xid, csn: position, dwhProcessedTs: microsText(time) };
 
         if (part) {
-          for (const [orderId, elements] of byOrder) shared.parts.set([id ?? '', orderId, part.index], elements);
+          for (const [orderId, elements] of byOrder)
+            shared.parts.set([id ?? '', BigInt(orderId), part.index], elements);
           if (part.index === part.count - 1) timers.nextTurn(JSON.stringify([id ?? '', header]));
           return;
         }
@@ -70,13 +74,8 @@ export function rowsByOrder(
           const entries = [...parts.entries({ from: [id, orderId], to: [id, orderId + 1n] })];
           for (const [key] of entries) parts.delete(key);
           orderId = nextOrderId();
-          emit({
-            row: rowOf(
-              header,
-              entries.flatMap(([, elements]) => elements),
-            ),
-            more: orderId !== undefined,
-          });
+          const elements = entries.flatMap(([, ofPart]) => ofPart);
+          emit({ row: rowOf(header, elements), more: orderId !== undefined });
         }
         if (orderId !== undefined) timers.nextTurn(label);
       },
@@ -85,8 +84,9 @@ export function rowsByOrder(
   );
 }
 
-function rowOf(header: Header, elements: readonly Element[]): StreamRow {
-  const lists: Record<Element['list'], unknown[]> = { orders: [], orderDetails: [], lineItems: [] };
-  for (const { list, value } of elements) lists[list].push(value);
-  return { ...header, orderId: elements[0].orderId, ...lists } as StreamRow;
+function rowOf({ xid, csn, dwhProcessedTs }: Header, elements: readonly Element[]): StreamInput {
+  const [orders, orderDetails, lineItems]: Fields[][] = [[], [], []];
+  const row = { xid, csn, dwhProcessedTs, orderId: elements[0].orderId, orders, orderDetails, lineItems };
+  for (const { list, value } of elements) row[list].push(value);
+  return row;
 }

@@ -1,7 +1,9 @@
 import { type Transaction, transactionJson } from 'tailrace/cdc';
-import { type Column, type Columns, column, type Row } from 'tailrace/delta';
+import { type Column, type Columns, column } from 'tailrace/delta';
 
+export type Id = number | bigint;
 export type Image = Readonly<Record<string, unknown>>;
+export type Fields = { orderId?: Id | null; lineItemId?: Id | null; [name: string]: unknown };
 
 const DAY_MS = 86_400_000;
 const FRAGILE_NUMBER = String.raw`(?<=:\s*)-?(?:(?=[\d.]{17})\d+\.\d+|[\d.]+(?=[eE]))(?:[eE][+-]?\d+)?`;
@@ -16,25 +18,23 @@ export function withExactNumbers(transaction: Transaction): Transaction {
   return transactionJson.decode(Buffer.from(quoted));
 }
 
-/**
- * Without a schema, Debezium gives a time as a bare count whose unit depends on the column. Its size tells the unit,
- * for any time from 1980 on.
- */
-function epochText(count: number | bigint): string {
-  const size = Math.abs(Number(count));
-  const micros = size < 3e14 ? BigInt(count) * 1000n : size < 3e17 ? BigInt(count) : BigInt(count) / 1000n;
-  return microsText(micros);
+let latest = { second: Number.NaN, text: '' };
+
+/** Neighbouring times tend to share their second, which is the costly part. */
+export function microsText(micros: number | bigint): string {
+  const rest = (Number(BigInt(micros) % 1_000_000n) + 1e6) % 1e6;
+  const second = Math.round((Number(micros) - rest) / 1e6);
+  if (second !== latest.second) latest = { second, text: new Date(second * 1000).toISOString().slice(0, -4) };
+  return `${latest.text}${String(rest).padStart(6, '0')}Z`;
 }
 
-export function microsText(micros: bigint): string {
-  const rest = ((micros % 1000n) + 1000n) % 1000n;
-  return `${new Date(Number((micros - rest) / 1000n)).toISOString().slice(0, -1)}${String(rest).padStart(3, '0')}Z`;
-}
-
-/** Oracle has nine decimals, and some GoldenGate releases put a colon before the hour. */
 function timeText(value: unknown): unknown {
-  if (typeof value === 'number' || typeof value === 'bigint') return epochText(value);
-  return typeof value === 'string' ? value.replace(/^(.{10}):/, '$1T').replace(/(\.\d{6})\d+/, '$1') : value;
+  // Oracle has nine decimals, and some GoldenGate releases put a colon before the hour.
+  if (typeof value === 'string') return value.replace(/^(.{10}):/, '$1T').replace(/(\.\d{6})\d+/, '$1');
+  if (typeof value !== 'number' && typeof value !== 'bigint') return value;
+  // Without a schema, Debezium gives a bare count of ms, µs or ns. Its size tells which, for any time from 1980 on.
+  const size = Math.abs(Number(value));
+  return microsText(size < 3e14 ? BigInt(value) * 1000n : size < 3e17 ? value : BigInt(value) / 1000n);
 }
 
 /** An Oracle DATE has a time of day as well. */
@@ -43,10 +43,26 @@ function dateText(value: unknown): unknown {
   return typeof text === 'string' ? text.replace(/[T ].*/, '') : text;
 }
 
-function cast(type: Column, value: unknown): unknown {
-  if (type === column.timestamp) return type.parse(timeText(value));
-  if (type === column.date) return type.parse(dateText(value));
-  return type.parse(type === column.string && typeof value !== 'object' ? String(value) : value);
+/** As in all of tailrace's JSON, an integer is a bigint only where a number cannot hold it. */
+function toId(value: unknown): Id {
+  if (Number.isSafeInteger(value)) return value as number;
+  const id = column.long.parse(value) as bigint;
+  return Number.isSafeInteger(Number(id)) ? Number(id) : id;
+}
+
+function castTo(type: Column): (value: unknown) => unknown {
+  if (type === column.long) return toId;
+  if (type === column.timestamp) return (value) => type.parse(timeText(value));
+  if (type === column.date) return (value) => type.parse(dateText(value));
+  return (value) => type.parse(type === column.string && typeof value !== 'object' ? String(value) : value);
+}
+
+/** One of a source table's columns. It remembers its last value, since an update repeats most of them. */
+interface Field {
+  readonly name: string;
+  readonly cast: (value: unknown) => unknown;
+  given?: unknown;
+  result?: unknown;
 }
 
 const fold = (name: string): string => name.replaceAll('_', '').toLowerCase();
@@ -55,24 +71,29 @@ const fold = (name: string): string => name.replaceAll('_', '').toLowerCase();
  * Reads a source table's row images as the given columns, whatever their letter case. Only the columns that an image
  * has are in the result. One whose value does not fit is null, and reported.
  */
-export function imageReader<C extends Columns>(
-  columns: C,
-): (image: Image | null, report: (name: string, error: unknown) => void) => Partial<Row<C>> {
-  const byFolded = new Map(Object.keys(columns).map((field) => [fold(field), field]));
-  const fields = new Map<string, string | undefined>();
+export function imageReader(
+  columns: Columns,
+): (image: Image | null, report: (name: string, error: unknown) => void) => Fields {
+  const known = new Map<string, Field>(
+    Object.entries(columns).map(([name, type]) => [fold(name), { name, cast: castTo(type) }]),
+  );
+  const bySpelling = new Map<string, Field | null>();
   return (image, report) => {
-    const row: Record<string, unknown> = {};
-    for (const name in image) {
-      if (!fields.has(name)) fields.set(name, byFolded.get(fold(name)));
-      const field = fields.get(name);
-      if (field === undefined) continue;
+    const row: Fields = {};
+    for (const spelling in image) {
+      if (!bySpelling.has(spelling)) bySpelling.set(spelling, known.get(fold(spelling)) ?? null);
+      const field = bySpelling.get(spelling);
+      if (!field) continue;
+      const given = image[spelling];
       try {
-        row[field] = image[name] === null ? null : cast(columns[field], image[name]);
+        if (given !== field.given) field.result = given === null ? null : field.cast(given);
+        field.given = given;
+        row[field.name] = field.result;
       } catch (error) {
-        row[field] = null;
-        report(name, error);
+        row[field.name] = null;
+        report(spelling, error);
       }
     }
-    return row as Partial<Row<C>>;
+    return row;
   };
 }

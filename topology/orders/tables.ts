@@ -1,5 +1,5 @@
 import { setting } from 'tailrace';
-import { column, type Row } from 'tailrace/delta';
+import { column, type Row, type RowInput } from 'tailrace/delta';
 
 const { string, long, decimal, date, timestamp, struct, array } = column;
 
@@ -63,6 +63,7 @@ export const ordersCurrent = {
 };
 
 export type StreamRow = Row<typeof orderStream>;
+export type StreamInput = RowInput<typeof orderStream>;
 export type CurrentRow = Row<typeof ordersCurrent>;
 
 /** How either table is committed to. */

@@ -1,12 +1,15 @@
 import { join } from 'node:path';
 import type { StoredRow } from '../../../src/connectors/delta/columns/column.ts';
+import { struct } from '../../../src/connectors/delta/columns/nested.ts';
+import { entryCodec, rowStorer } from '../../../src/connectors/delta/entry.ts';
 import { Snapshot } from '../../../src/connectors/delta/log/snapshot.ts';
 import { localStorage } from '../../../src/connectors/delta/storage/local.ts';
 import { readDataFiles } from '../../../src/connectors/delta/table/data-files.ts';
 import { Merger } from '../../../src/connectors/delta/table/merge.ts';
 import { Table } from '../../../src/connectors/delta/table/table.ts';
+import { openWriter } from '../../../src/connectors/delta/writer.ts';
 import { silentLogger } from '../../../src/logger.ts';
-import { ordersCurrent } from '../../../topology/orders/tables.ts';
+import { orderStream, ordersCurrent } from '../../../topology/orders/tables.ts';
 import { scratchDirectory } from '../../support/paths.ts';
 import { Application } from '../application.ts';
 import { type Bench, compare, type Findings, takeTurns } from '../job.ts';
@@ -17,7 +20,7 @@ import type { Side } from '../sides.ts';
 import { type Usage, usageOf } from '../usage.ts';
 import { inWords, type Workload } from '../workload.ts';
 
-const ORDERS = 200_000;
+const ORDERS = 100_000;
 const CHANGES = 100;
 
 /** Runs `orders` into a Delta table, `orders-current` from that into another, and then small merges into that one. */
@@ -50,9 +53,13 @@ export default async function delta(whole: Bench): Promise<Findings[]> {
       into,
     );
   });
+  const alone = await takeTurns(bench, [
+    { label: "in the benchmark's process", measure: () => sinkAlone(from, newFolder()) },
+  ]);
   const smallMerges = await compareTableSizes(bench, into, newFolder(), workload.units);
   scratch.remove();
-  return [appending, merging, smallMerges];
+  const title = `the sink alone, checking, queueing and committing those ${inWords(workload.units)} rows`;
+  return [appending, { title, rows: alone }, merging, smallMerges];
 }
 
 /** Measures from the process's start until the table has every order. */
@@ -80,6 +87,32 @@ function fill({ broker }: Bench, side: Side, workload: Workload, folder: string)
       return figures;
     });
   });
+}
+
+/** All that `toDelta` adds to a topology, but for the trip through Kafka. Reading the rows is not timed. */
+async function sinkAlone(from: string, folder: string): Promise<Figures> {
+  const storage = localStorage(from);
+  const [{ load }, store, codec] = [struct(orderStream), rowStorer(orderStream, folder), entryCodec(orderStream)];
+  const options = { name: 'bench', storage: localStorage(folder), columns: orderStream, maxRows: 10_000 };
+  const context = {
+    appId: 'bench',
+    topicId: 'bench',
+    partition: 0,
+    logger: silentLogger,
+    signal: new AbortController().signal,
+  };
+  const writer = await openWriter(options, { ...context, gauge() {}, reject() {} });
+  let [offset, ms] = [0, 0];
+  for await (const batch of readDataFiles(storage, orderStream, (await Snapshot.load(storage)).files.values())) {
+    const rows = batch.map(load);
+    const started = performance.now();
+    const queued = rows.map((row) => Buffer.from(codec.encode({ row: store(row) })));
+    await writer.write(queued.map((bytes) => ({ value: codec.decode(bytes), offset: offset++ })));
+    ms += performance.now() - started;
+  }
+  const started = performance.now();
+  await writer.flush();
+  return { wallSeconds: (ms + performance.now() - started) / 1000 };
 }
 
 /** The same changes, into the full table and into one with its last tenth. */

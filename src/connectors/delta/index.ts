@@ -1,4 +1,4 @@
-export type { Column, Columns, Row } from './columns/column.ts';
+export type { Column, Columns, Row, RowInput } from './columns/column.ts';
 export { column } from './columns/index.ts';
 export type { DeltaEntry } from './entry.ts';
 export { type DeltaMergeOptions, type DeltaSinkOptions, mergeIntoDelta, toDelta } from './sink.ts';

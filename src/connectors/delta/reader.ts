@@ -49,7 +49,7 @@ export async function openReader<C extends Columns>(
   if (!tail && (untilCaughtUp || saved)) {
     throw new TailraceError('TABLE_MISMATCH', `There is no Delta table in ${storage.location}. Check the path.`);
   }
-  if (!tail) logger.warn({ table: storage.location }, 'there is no Delta table here yet; waiting for one');
+  if (!tail) logger.warn({ table: storage.location }, 'There is no Delta table here yet. Waiting for one');
 
   const into = target && localStorage(target.path);
   const idOfTarget = async (): Promise<string | undefined> => into && (await Snapshot.load(into)).metadata?.id;

@@ -1,7 +1,7 @@
 import { ignoreElements, map, type OperatorFunction, pipe } from 'rxjs';
 import { type SinkContext, type SinkWriter, toSink } from '../../dsl/connector.ts';
 import { messageOf, TailraceError } from '../../errors.ts';
-import type { Columns, Row, StoredRow } from './columns/column.ts';
+import type { Columns, Row, RowInput, StoredRow } from './columns/column.ts';
 import { struct } from './columns/nested.ts';
 import { type DeltaEntry, entryCodec, rowStorer } from './entry.ts';
 import { localStorage } from './storage/local.ts';
@@ -39,7 +39,7 @@ export interface DeltaMergeOptions<C extends Columns, Changes extends Columns> e
   /** A `long`, `integer` or `string` column of both. */
   readonly key: NoInfer<keyof C & keyof Changes & string>;
   /** The key's row after a change, or null to have none. It may be called again after a lost race, so keep it pure. */
-  merge(current: NoInfer<Row<C>> | null, change: NoInfer<Row<Changes>>): NoInfer<Partial<Row<C>>> | null;
+  merge(current: NoInfer<Row<C>> | null, change: NoInfer<Row<Changes>>): NoInfer<RowInput<C>> | null;
   /** Changing a key rewrites a file of about this many rows. The default is 1,000. */
   readonly rowsPerFile?: number;
 }
@@ -53,7 +53,7 @@ export interface DeltaMergeOptions<C extends Columns, Changes extends Columns> e
  */
 export function toDelta<C extends Columns>(
   options: DeltaSinkOptions<C>,
-): OperatorFunction<DeltaEntry<NoInfer<Partial<Row<C>>>>, never> {
+): OperatorFunction<DeltaEntry<NoInfer<RowInput<C>>>, never> {
   return sink(options, options.columns, rowStorer(options.columns, options.path));
 }
 
@@ -65,7 +65,7 @@ export function toDelta<C extends Columns>(
  */
 export function mergeIntoDelta<C extends Columns, Changes extends Columns>(
   options: DeltaMergeOptions<C, Changes>,
-): OperatorFunction<DeltaEntry<NoInfer<Partial<Row<Changes>>>>, never> {
+): OperatorFunction<DeltaEntry<NoInfer<RowInput<Changes>>>, never> {
   const { path, columns, changes, key } = options;
   const kind = columns[key]?.shape.kind;
   if (!['long', 'integer', 'string'].includes(kind) || changes[key]?.shape.kind !== kind) {

@@ -19,9 +19,11 @@ export type Shape =
  * const money: Column<string> = column.decimal(20, 4);
  * money.parse(42.5); // '42.5000'
  */
-export interface Column<T = unknown> {
+export interface Column<T = unknown, In = T> {
   /** The value as the table would give it back. Throws `INVALID_VALUE` if it does not fit without loss. */
   parse(value: unknown): T | null;
+  /** @internal Never set: it carries the type of what may be written. */
+  readonly takes?: In;
   /** @internal */
   readonly shape: Shape;
   /** @internal */
@@ -46,12 +48,20 @@ export type Columns = { readonly [name: string]: Column };
  */
 export type Row<C extends Columns> = { -readonly [Name in keyof C]: ReturnType<C[Name]['parse']> };
 
+/**
+ * A row as it may be written: with columns left out, and with any form of a value that its column takes.
+ *
+ * @example
+ * const payment: RowInput<typeof payments> = { id: 7, amount: 42.5 };
+ */
+export type RowInput<C extends Columns> = { readonly [Name in keyof C]?: C[Name]['takes'] | null };
+
 /** Adds the handling of null to a pair of conversions. */
-export function defineColumn<T, S extends Stored>(
+export function defineColumn<T, S extends Stored, In = T>(
   shape: Shape,
   toStored: (value: unknown) => S,
   fromStored: (stored: S) => T,
-): Column<T> {
+): Column<T, In> {
   const store = (value: unknown): Stored => (value === null || value === undefined ? null : toStored(value));
   const load = (stored: Stored): T | null => (stored === null ? null : fromStored(stored as S));
   return { shape, store, load, parse: (value) => load(store(value)) };

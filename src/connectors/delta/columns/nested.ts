@@ -1,5 +1,14 @@
 import { hasCode, TailraceError } from '../../../errors.ts';
-import { type Column, type Columns, defineColumn, type Row, refuse, type Stored, type StoredRow } from './column.ts';
+import {
+  type Column,
+  type Columns,
+  defineColumn,
+  type Row,
+  type RowInput,
+  refuse,
+  type Stored,
+  type StoredRow,
+} from './column.ts';
 
 function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !(Symbol.iterator in value) && !(value instanceof Date);
@@ -25,7 +34,7 @@ function checkNames(names: readonly string[]): void {
   );
 }
 
-export function struct<C extends Columns>(fields: C): Column<Row<C>> {
+export function struct<C extends Columns>(fields: C): Column<Row<C>, RowInput<C>> {
   const names = Object.keys(fields);
   const types = Object.values(fields);
   checkNames(names);
@@ -47,7 +56,7 @@ export function struct<C extends Columns>(fields: C): Column<Row<C>> {
   );
 }
 
-export function array<T>(element: Column<T>): Column<(T | null)[]> {
+export function array<T, In>(element: Column<T, In>): Column<(T | null)[], readonly (In | null)[]> {
   return defineColumn(
     { kind: 'array', element },
     (value) =>
@@ -57,7 +66,7 @@ export function array<T>(element: Column<T>): Column<(T | null)[]> {
 }
 
 /** Keys are strings. A map is stored as Parquet holds it: as a list of `{ key, value }`. */
-export function map<T>(type: Column<T>): Column<Record<string, T | null>> {
+export function map<T, In>(type: Column<T, In>): Column<Record<string, T | null>, Readonly<Record<string, In | null>>> {
   return defineColumn(
     { kind: 'map', value: type },
     (value) =>

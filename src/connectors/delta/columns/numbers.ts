@@ -1,6 +1,8 @@
 import { TailraceError } from '../../../errors.ts';
 import { type Column, defineColumn, refuse } from './column.ts';
 
+type Numeric = number | bigint | string;
+
 const NUMERAL = /^([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:e([+-]?\d{1,3}))?$/i;
 
 /** The value times 10^scale, or undefined if that is no whole number or may have been rounded on its way here. */
@@ -19,19 +21,19 @@ function unscaled(value: unknown, scale: number): bigint | undefined {
 }
 
 function toInteger(value: unknown, bits: number): bigint {
-  const integer =
-    typeof value === 'bigint' || Number.isSafeInteger(value) ? BigInt(value as bigint | number) : unscaled(value, 0);
+  if (typeof value === 'number' && (value | 0) === value) return BigInt(value);
+  const integer = typeof value === 'bigint' ? value : unscaled(value, 0);
   if (integer !== undefined && BigInt.asIntN(bits, integer) === integer) return integer;
   return refuse(value, `a ${bits}-bit integer (beyond 2^53, pass a bigint or a string)`);
 }
 
-export const long: Column<bigint> = defineColumn(
+export const long: Column<bigint, Numeric> = defineColumn(
   { kind: 'long' },
   (value) => toInteger(value, 64),
   (stored) => stored,
 );
 
-export const integer: Column<number> = defineColumn(
+export const integer: Column<number, Numeric> = defineColumn(
   { kind: 'integer' },
   (value) => Number(toInteger(value, 32)),
   Number,
@@ -47,7 +49,7 @@ export const double: Column<number> = defineColumn(
   Number,
 );
 
-export function decimal(precision: number, scale: number): Column<string> {
+export function decimal(precision: number, scale: number): Column<string, Numeric> {
   const name = `decimal(${precision},${scale})`;
   if (
     ![precision, scale].every(Number.isInteger) ||

@@ -1,12 +1,12 @@
 import { dateText, parseDate } from '../../../codecs/iso-time.ts';
 import { type Column, defineColumn, refuse } from './column.ts';
 
-const TIMESTAMP =
-  /^(.{10})[T ]([01]\d|2[0-3]):([0-5]\d):([0-5]\d)(?:\.(\d{1,6})0*)?(?:Z|([+-])([01]\d)(?::?([0-5]\d))?)?$/;
+const TIMESTAMP = /^.{10}[T ](?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d(?:\.(\d{1,6})0*)?(?:Z|([+-])([01]\d)(?::?([0-5]\d))?)?$/;
 
 /** Delta's years are 1 to 9999. */
 const FIRST_DAY = -719_162;
 const END_DAY = 2_932_897;
+const ZERO = 0x30;
 const DAY_SECONDS = 86_400;
 const DAY_MICROS = 86_400_000_000n;
 
@@ -38,11 +38,13 @@ function toMicros(value: unknown): bigint {
   const text = value instanceof Date ? value.toJSON() : value;
   const match = typeof text === 'string' && TIMESTAMP.exec(text);
   if (match) {
-    const [, day, hours, minutes, seconds, fraction = '', sign, zoneHours = 0, zoneMinutes = 0] = match;
-    const zone = (Number(zoneHours) * 60 + Number(zoneMinutes)) * (sign === '-' ? -1 : 1);
-    const clock = (Number(hours) * 60 + Number(minutes) - zone) * 60 + Number(seconds);
-    const total = (daysOf(day) ?? Number.NaN) * DAY_SECONDS + clock;
-    if (isInRange(total / DAY_SECONDS)) return BigInt(total) * 1_000_000n + BigInt(fraction.padEnd(6, '0'));
+    const pair = (at: number): number => text.charCodeAt(at) * 10 + text.charCodeAt(at + 1) - 11 * ZERO;
+    const [fraction, sign] = [match[1] ?? '', match[2]];
+    const zone = sign ? (Number(match[3]) * 60 + Number(match[4] ?? 0)) * (sign === '-' ? -1 : 1) : 0;
+    const seconds =
+      (daysOf(text.slice(0, 10)) ?? Number.NaN) * DAY_SECONDS + (pair(11) * 60 + pair(14) - zone) * 60 + pair(17);
+    const micros = Number(fraction) * 10 ** (6 - fraction.length);
+    if (isInRange(seconds / DAY_SECONDS)) return BigInt(seconds) * 1_000_000n + BigInt(micros);
   }
   return refuse(value, "a Date or a time such as '2026-03-04T09:12:45.123456Z', to the microsecond at most");
 }
@@ -55,4 +57,4 @@ function fromMicros(micros: bigint): string {
 
 export const date: Column<string> = defineColumn({ kind: 'date' }, toDays, textOfDay);
 
-export const timestamp: Column<string> = defineColumn({ kind: 'timestamp' }, toMicros, fromMicros);
+export const timestamp: Column<string, string | Date> = defineColumn({ kind: 'timestamp' }, toMicros, fromMicros);

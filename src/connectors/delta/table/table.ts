@@ -98,7 +98,7 @@ export class Table {
     const interval = Number(this.#snapshot.property('delta.checkpointInterval')) || DEFAULT_CHECKPOINT_INTERVAL;
     if (version % interval === 0) {
       await this.#snapshot.checkpoint().catch((error) => {
-        this.#logger.warn({ table: this.storage.location, error: messageOf(error) }, 'could not write a checkpoint');
+        this.#logger.warn({ table: this.storage.location, error: messageOf(error) }, 'Could not write a checkpoint');
       });
     }
     return true;
