@@ -18,7 +18,7 @@ export default defineConfig({
         test: {
           name: 'unit',
           include: ['test/**/*.test.ts'],
-          exclude: ['test/system/**'],
+          exclude: ['test/system/**', 'test/parity/**'],
           testTimeout: 60_000,
           // Files share workers and loaded modules, so a test undoes whatever it changes globally.
           isolate: false,
@@ -36,6 +36,10 @@ export default defineConfig({
           testTimeout: 180_000,
           hookTimeout: 180_000,
         },
+      },
+      {
+        extends: true,
+        test: { name: 'parity', include: ['test/parity/*.test.ts'], testTimeout: 60_000, hookTimeout: 900_000 },
       },
     ],
   },

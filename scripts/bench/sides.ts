@@ -26,7 +26,7 @@ export interface Side {
   commandLine(workload: Workload, placement: Placement): string[];
 }
 
-const PEER_SOURCE = fileURLToPath(new URL('Peer.java', import.meta.url));
+const PEER_SOURCES = ['Peer', 'ClicksPeer'].map((name) => fileURLToPath(new URL(`${name}.java`, import.meta.url)));
 /** The fastest that were found for it. */
 const PEER_JVM = ['-XX:+UseParallelGC', '-Xmx2g'];
 const LABELS = {
@@ -43,13 +43,16 @@ export async function prepareSide(name: SideName, nodeFlags: readonly string[]):
 
 async function peer(): Promise<Side['commandLine']> {
   const libraries = await installKafka();
-  const version = createHash('sha256').update(readFileSync(PEER_SOURCE)).digest('hex').slice(0, 12);
+  const version = createHash('sha256')
+    .update(Buffer.concat(PEER_SOURCES.map((file) => readFileSync(file))))
+    .digest('hex')
+    .slice(0, 12);
   const classes = await cached(`peer-${version}`, async (directory) => {
-    await run('javac', ['-proc:none', '-cp', libraries, '-d', directory, PEER_SOURCE]);
+    await run('javac', ['-proc:none', '-cp', libraries, '-d', directory, ...PEER_SOURCES]);
   });
-  return ({ topology, prefix }, { broker, appId, stateDir, output }) => [
+  return ({ topology, prefix, peer = ['Peer', topology] }, { broker, appId, stateDir, output }) => [
     ...['java', ...PEER_JVM, QUIET_LOG, `-Dprefix=${prefix}`, '-cp', classes + delimiter + libraries],
-    ...['Peer', topology, broker, appId, stateDir, output],
+    ...[...peer, broker, appId, stateDir, output],
   ];
 }
 

@@ -1,7 +1,7 @@
 import type { RecordTemplate, Shift } from './bank.ts';
 import type { BenchBroker, PartitionCounts } from './broker.ts';
 
-export type Emit = (record: RecordTemplate, shift: Shift) => void;
+export type Emit = (record: Omit<RecordTemplate, 'event' | 'line'>, shift: Shift) => void;
 
 /** What a check of an output topic found. Output that more time cannot mend is thrown as an error instead. */
 export interface Verdict {
@@ -11,9 +11,12 @@ export interface Verdict {
   readonly lastOffsets: readonly number[];
 }
 
-/** The input of a bundled topology, and its right output. It is made of units: transactions, or single records. */
+/** The input of a topology, and its right output. It is made of units: transactions, or single records. */
 export interface Workload {
+  /** A bundled one's name, or a module's path. */
   readonly topology: string;
+  /** The Java class and its job. By default, Peer and the topology's name. */
+  readonly peer?: readonly [main: string, job: string];
   readonly description: string;
   /** Goes in front of the input topics' names, and differs between workloads that differ. */
   readonly prefix: string;

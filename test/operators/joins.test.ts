@@ -57,6 +57,19 @@ test('a window join emits a lone value after the idle timeout, and reports what 
   ]);
 });
 
+test('a value waits for a partner exactly until its window and grace have passed, even if it came out of order', async () => {
+  const within = { before: 5, after: 12 };
+  const app = await drive(() => left().pipe(windowJoin(right(), { name, kind: 'outer', within, grace: 10, join })));
+  await app.left('a', 'alone', 100);
+  await app.right('b', 'early', 93);
+  await app.left('b', 'partner', 96);
+  await app.advanceEventTime(122);
+  expect(app.results()).toEqual([['b', 'partner+early']]);
+  expect(await app.store(`${name}.left`).get('a', { from: 100 })).toEqual([{ start: 100, end: 100, value: ['alone'] }]);
+  await app.advanceEventTime(123);
+  expect(app.results()).toEqual([['a', 'alone+null']]);
+});
+
 test.each([true, false])('a global join waits for its table, however new that is (handover: %s)', async (handover) => {
   const joined = () => left().pipe(globalJoin(RIGHT, { name, kind: 'left', foreignKey: () => 'é', join }));
   const app = rehearse(topologyOf(joined), { left: 1, right: 2 }, { handover });

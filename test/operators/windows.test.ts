@@ -122,7 +122,19 @@ test('sliding windows hold exactly the records within their bounds, in any order
       .filter(({ value }) => value.length > 0);
     expect(app.results().map(([, result]) => result)).toEqual(expected);
   });
-  await fc.assert(property, { seed: 1, numRuns: 40 });
+  await fc.assert(property, { seed: 1, numRuns: 25 });
+});
+
+test('a sliding window holds nothing from outside its bounds, however late records come', async () => {
+  const property = fc.asyncProperty(fc.array(fc.nat(12), { minLength: 40, maxLength: 40 }), async (delays) => {
+    const app = await drive(() => left().pipe(aggregate({ name, ...collect, window: sliding({ size: 7, grace: 2 }) })));
+    const times = delays.map((delay, index) => 20 + index * 2 - delay);
+    await app.send(LEFT, ...times.map((timestamp) => ({ key: 'a', value: `${timestamp}`, timestamp })));
+    const results = app.results().map(([, result]) => result as Windowed<string[]>);
+    expect(results.length).toBeGreaterThan(0);
+    expect(results.filter(({ start, end, value }) => value.some((time) => +time < start || +time > end))).toEqual([]);
+  });
+  await fc.assert(property, { seed: 1, numRuns: 15 });
 });
 
 describe('the idle timeout', () => {

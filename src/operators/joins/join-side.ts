@@ -4,6 +4,7 @@ import type { Context, Timer } from '../../dsl/context.ts';
 import { type MapState, mapState } from '../../state/map-state.ts';
 import type { StateSpec } from '../../state/spec.ts';
 import { framed } from '../support/framed.ts';
+import type { Windowed } from '../windows/windows.ts';
 
 type Side = 'left' | 'right';
 /** The serial tells equal timestamps apart, in the order of arrival. */
@@ -25,6 +26,7 @@ interface Reach {
   readonly grace: number;
 }
 
+/** Queries show each instant as a window, with the values that have its timestamp. */
 export function bufferState(name: string, codec: Codec<unknown> = structured()): Buffer {
   const buffered = framed<Buffered>(
     codec as Codec<NonNullable<unknown>>,
@@ -35,8 +37,12 @@ export function bufferState(name: string, codec: Codec<unknown> = structured()):
     ...mapState(buffered, { name }),
     timeRanges: true,
     view(buffer, { from = 0, to = Number.POSITIVE_INFINITY }): unknown {
-      const entries = [...buffer.entries({ from: [from], to: [to + 1] })];
-      return buffer.size > 0 ? entries.map(([[timestamp], { value }]) => ({ timestamp, value })) : undefined;
+      const instants: Windowed<unknown[]>[] = [];
+      for (const [[start], { value }] of buffer.entries({ from: [from], to: [to + 1] })) {
+        if (instants.at(-1)?.start !== start) instants.push({ start, end: start, value: [] });
+        instants[instants.length - 1].value.push(value);
+      }
+      return buffer.size > 0 ? instants : undefined;
     },
   };
 }

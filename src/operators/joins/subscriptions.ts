@@ -81,7 +81,6 @@ export function subscribeTo<K, L, F, R>(
     state,
     emits: typeOf<Addressed<K, Reply<R>>>(),
     left(row, context) {
-      if (row === null && !context.state.row.get()) return;
       putRow(context.state.row, row, context.timestamp);
       replyToAll('', context);
     },

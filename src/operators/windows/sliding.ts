@@ -21,6 +21,7 @@ export function sliding(options: SlidingOptions): Windows {
     neededMs: size + 1,
     lastEnd: (timestamp) => timestamp + size,
     place(panes, timestamp): void {
+      if (!panes.isOpen(timestamp + size)) return;
       const first = Math.max(timestamp - size, 0);
       const [before] = panes.store.values({ from: first - size - 1, to: first, reverse: true });
       const near = [...(before ? [before] : []), ...panes.store.values({ from: first, to: timestamp + 2 })];

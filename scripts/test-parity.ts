@@ -1,0 +1,3 @@
+import { conclude, runVitest } from './support/vitest.ts';
+
+conclude([await runVitest('node', 'parity', process.argv.slice(2))]);
