@@ -10,6 +10,7 @@ import { Lease } from './lease.ts';
 
 const REBALANCE_TIMEOUT_MS = 60_000;
 const HEARTBEATS_A_SESSION = 10;
+const COORDINATOR_QUERY_MS = 2000;
 const POLL_MS = 100;
 const LEAVE_TIMEOUT_MS = 3000;
 
@@ -36,6 +37,9 @@ export class ConfluentMembership implements Membership {
       'session.timeout.ms': sessionTimeoutMs,
       'heartbeat.interval.ms': Math.ceil(sessionTimeoutMs / HEARTBEATS_A_SESSION),
       'max.poll.interval.ms': Math.max(sessionTimeoutMs, REBALANCE_TIMEOUT_MS),
+      // A frozen coordinator does not say that it has been replaced, so the other brokers are asked.
+      'coordinator.query.interval.ms': COORDINATOR_QUERY_MS,
+      'enable.sparse.connections': false,
       debug: [clients.debug, 'cgrp'].filter(Boolean).join(),
       queue_non_empty_cb: this.#bell.ring,
       rebalance_cb: (event: NativeError, partitions: TopicPartition[]) =>
