@@ -11,6 +11,12 @@ interface SchemaReply {
   readonly references?: readonly { readonly subject: string; readonly version: number }[] | null;
 }
 
+interface ApicurioReference {
+  readonly groupId?: string | null;
+  readonly artifactId: string;
+  readonly version: string;
+}
+
 const APICURIO_COMPATIBLE = /\/apis\/ccompat\/v\d+$/;
 
 const subjectPath = (subject: string): string => `/subjects/${encodeURIComponent(subject)}`;
@@ -33,9 +39,8 @@ export class RegistryApi {
   }
 
   async schema(ref: SchemaRef): Promise<AvroSchema> {
-    if (ref.kind === 'globalId' && this.#apicurio) {
-      return selfContained(schemaTree(await this.#apicurio.request(`/ids/globalIds/${refText(ref)}?dereference=true`)));
-    }
+    if (ref.kind === 'globalId' && this.#apicurio)
+      return selfContained(await apicurioTree(this.#apicurio, refText(ref)));
     return selfContained(await this.#tree(`/schemas/${ref.kind === 'guid' ? 'guids' : 'ids'}/${refText(ref)}`));
   }
 
@@ -70,6 +75,28 @@ export class RegistryApi {
     }
     return schemaTree(parseSchema(schema), named);
   }
+}
+
+/** Follows references itself, since Apicurio 2.3 accepts `dereference=true` and leaves them as they are. */
+async function apicurioTree(
+  http: RegistryHttp,
+  globalId: string,
+  named: Map<string, SchemaNode> = new Map(),
+  seen: Set<string> = new Set(),
+): Promise<SchemaNode> {
+  const path = `/ids/globalIds/${globalId}`;
+  const schema = await http.request<AvroSchema>(path);
+  // Releases that are older than references lack the route.
+  const references = await http.request<ApicurioReference[]>(`${path}/references`).catch(unlessRefused);
+  for (const { groupId, artifactId, version } of references ?? []) {
+    const [group, artifact, number] = [groupId ?? 'default', artifactId, version].map(encodeURIComponent);
+    const meta = await http.request<{ globalId: number }>(
+      `/groups/${group}/artifacts/${artifact}/versions/${number}/meta`,
+    );
+    const id = String(meta.globalId);
+    if (!seen.has(id)) await apicurioTree(http, id, named, seen.add(id));
+  }
+  return schemaTree(schema, named);
 }
 
 function parseSchema(text: string): AvroSchema {

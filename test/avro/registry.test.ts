@@ -38,14 +38,17 @@ describe('framings', () => {
     expect((await whenReady(() => readFramed(registry, hex(bytes), 'value', header))).value).toEqual({ n: 0 });
   });
 
-  it("asks Apicurio's own routes for a global id, which is not its content id", async () => {
+  it("asks Apicurio's own routes for a global id, which is not its content id, and for its references", async () => {
     await serve({
       '/apis/ccompat/v6/schemas/ids/7': reply(recordOf({ wrong: 'int' })),
-      '/apis/registry/v2/ids/globalIds/7?dereference=true': row,
+      '/apis/registry/v2/ids/globalIds/7': recordOf({ n: 'a.Inner' }),
+      '/apis/registry/v2/ids/globalIds/7/references': [{ artifactId: 'inner', version: '1', name: 'a.Inner' }],
+      '/apis/registry/v2/groups/default/artifacts/inner/versions/1/meta': { globalId: 3 },
+      '/apis/registry/v2/ids/globalIds/3': recordOf({ m: 'int' }, 'a.Inner'),
     });
     const registry = schemaRegistry(`${server.url}/apis/ccompat/v6/`);
     const { value } = await whenReady(() => readFramed(registry, hex('00 0000000000000007 02'), 'value', noHeaders));
-    expect(value).toEqual({ n: 1 });
+    expect(value).toEqual({ n: { m: 1 } });
   });
 
   it('says so when a topic holds JSON', async () => {
