@@ -21,6 +21,7 @@ const NO_PRODUCER = { producerId: -1n, producerEpoch: -1 };
 const NO_TRANSACTION = null as never;
 const READ_COMMITTED = 1;
 const LATEST = -1n;
+const WARM_UP_COMMITS = 50;
 
 /** A cluster of one broker, with the two things that the benchmark needs beyond a driver. */
 export class BenchBroker {
@@ -67,6 +68,18 @@ export class BenchBroker {
     }));
     const [found] = (await this.#connection.send(listOffsets(-1, READ_COMMITTED, wanted))).topics;
     return found.partitions.toSorted((a, b) => a.partitionIndex - b.partitionIndex).map(({ offset }) => Number(offset));
+  }
+
+  /** Runs some empty transactions, so that the first side does not pay for starting the broker's coordinators. */
+  async warmUp(): Promise<void> {
+    const name = 'bench.warm-up';
+    await this.createTopics({ [name]: 1 });
+    const producer = await this.driver.createProducer(name);
+    for (let offset = 0; offset < WARM_UP_COMMITS; offset++) {
+      await producer.sendOffsets(name, [{ topic: name, partition: 0, offset, metadata: '' }], null);
+      await producer.commit();
+    }
+    await producer.close();
   }
 
   createTopics(counts: PartitionCounts): Promise<void> {

@@ -29,6 +29,7 @@ async function measure({ jobs, scale, repeats, json, ...options }: Options): Pro
   const scaled = (amount: number): number => Math.ceil(amount * scale);
   const results: Results = { version: 1, date: new Date().toISOString(), machine: await machine(), tables: [] };
   try {
+    await broker.warmUp();
     for (const name of jobs) {
       console.error(name);
       const job: Job = (await import(`./jobs/${name}.ts`)).default;
