@@ -7,6 +7,15 @@ import type { Codec } from './codec.ts';
 export type Binary = string;
 
 const BEYOND_ASCII = /[\u0080-\uffff]/;
+/** Up to this length, a loop is faster than starting a regular expression. */
+const SHORT_TEXT = 24;
+
+export function isAscii(text: string): boolean {
+  if (text.length > SHORT_TEXT) return !BEYOND_ASCII.test(text);
+  let bits = 0;
+  for (let i = 0; i < text.length; i++) bits |= text.charCodeAt(i);
+  return bits < 0x80;
+}
 
 /** Sorts after every Binary that starts with `prefix`. */
 export function endOfPrefix(prefix: Binary): string {
@@ -15,18 +24,18 @@ export function endOfPrefix(prefix: Binary): string {
 
 export function toBinary(payload: Uint8Array | string): Binary {
   if (typeof payload === 'string')
-    return BEYOND_ASCII.test(payload) ? Buffer.from(payload).toString('latin1') : payload;
+    return isAscii(payload) ? payload : Buffer.from(payload).toString('latin1');
   const bytes = Buffer.isBuffer(payload) ? payload : Buffer.from(payload.buffer, payload.byteOffset, payload.length);
   return bytes.toString('latin1');
 }
 
 /** ASCII is its own UTF-8, so it needs no copy. */
 export function toPayload(binary: Binary): Buffer | string {
-  return BEYOND_ASCII.test(binary) ? Buffer.from(binary, 'latin1') : binary;
+  return isAscii(binary) ? binary : Buffer.from(binary, 'latin1');
 }
 
 export function decodeBinary<T>(codec: Codec<T>, binary: Binary): T {
-  if (codec.decodeText && !BEYOND_ASCII.test(binary)) return codec.decodeText(binary);
+  if (codec.decodeText && isAscii(binary)) return codec.decodeText(binary);
   return codec.decode(Buffer.from(binary, 'latin1'));
 }
 

@@ -38,7 +38,7 @@ export interface TaskContext<Shared extends StateSpecs> {
   /** The stores that all keys of this task share. */
   readonly shared: Handles<Shared>;
   readonly logger: Logger;
-  emitTo<T>(side: SideTarget<T>, value: NoInfer<T>): void;
+  emitTo<T>(side: SideTarget<T>, value: NoInfer<T>, timestamp?: number): void;
   /** Moves the `event` clock on for all keys of this task, as a record with that timestamp would. */
   advanceEventTime(time: number): void;
 }

@@ -27,6 +27,22 @@ export interface ProcessorHost extends OutsideTime {
 type AnyContext = Context<unknown, StateSpecs, unknown, StateSpecs>;
 export type Callback<T> = (value: T, context: AnyContext) => unknown;
 
+/** The key that state handles see during a callback. */
+class CallScope implements Scope {
+  current: Binary | undefined;
+  readonly sweeper: OperatorSweeper;
+  readonly #misuse: () => never;
+
+  constructor(processor: Processor, misuse: () => never, onlyKey?: Binary) {
+    this.sweeper = new OperatorSweeper(processor, () => onlyKey ?? this.key);
+    this.#misuse = misuse;
+  }
+
+  get key(): Binary {
+    return this.current ?? this.#misuse();
+  }
+}
+
 /** A stateful operator in one task. It is also the context that its callbacks get, pointed at one key after another. */
 export class Processor implements AnyContext {
   key: unknown;
@@ -41,8 +57,9 @@ export class Processor implements AnyContext {
   readonly #outlet: Outlet<Keyed<unknown, unknown>>;
   readonly #onTimer: Callback<Timer> | undefined;
   readonly #onAlarm: Callback<string>;
+  readonly #keyScope: CallScope;
+  readonly #taskScope: CallScope;
   #turn: Turn | undefined;
-  #encodedKey: Binary | undefined;
 
   constructor(
     node: ProcessorNode,
@@ -51,28 +68,18 @@ export class Processor implements AnyContext {
     outlet: Outlet<Keyed<unknown, unknown>>,
     onTimer?: Callback<Timer>,
   ) {
-    const self = this;
-    const keySweeper = new OperatorSweeper(this, () => keyScope.key);
-    const taskSweeper = new OperatorSweeper(this, () => SHARED_KEY);
-    const keyScope: Scope = {
-      sweeper: keySweeper,
-      get key(): Binary {
-        return self.#encodedKey ?? self.#misuse();
-      },
-    };
-    const taskScope: Scope = {
-      sweeper: taskSweeper,
-      get key(): Binary {
-        return self.#turn ? SHARED_KEY : self.#misuse();
-      },
-    };
+    const misuse = (): never => this.#misuse();
+    const keyScope = new CallScope(this, misuse);
+    const taskScope = new CallScope(this, misuse, SHARED_KEY);
+    this.#keyScope = keyScope;
+    this.#taskScope = taskScope;
     this.#node = node;
     this.#host = host;
     this.#outlet = outlet;
     this.#onTimer = onTimer;
     this.#onAlarm = (label) => {
-      keySweeper.ring(label);
-      taskSweeper.ring(label);
+      keyScope.sweeper.ring(label);
+      taskScope.sweeper.ring(label);
     };
     this.partition = host.partition;
     this.logger = host.logger;
@@ -82,21 +89,15 @@ export class Processor implements AnyContext {
   }
 
   readonly emit = (value: unknown, timestamp?: number): void => {
-    const element = new Keyed(this.key, value, this.#encodedKey ?? this.#misuse());
-    if (timestamp === undefined) return this.#outlet.emit(element);
-    const turn = this.#turn as Turn;
-    turn.timestamp = checkedTimestamp(timestamp);
-    this.#outlet.emit(element);
-    turn.timestamp = this.timestamp;
+    this.#send(this.#outlet, new Keyed(this.key, value, this.#keyScope.key), timestamp);
   };
 
-  readonly emitTo = <T>(side: SideTarget<T>, value: T): void => {
+  readonly emitTo = <T>(side: SideTarget<T>, value: T, timestamp?: number): void => {
     const outlet = outletOf(side);
-    if (!this.#turn) this.#misuse();
-    if (!outlet.owners.includes(this.#node)) {
+    if (!outlet.isOwnedBy(this.#node)) {
       throw new TailraceError('INVALID_TOPOLOGY', `List the side output in sideOutputs of the ${titleOf(this.#node)}.`);
     }
-    outlet.emit(value);
+    this.#send(outlet, value, timestamp);
   };
 
   readonly advanceEventTime = (time: number): void => {
@@ -135,6 +136,14 @@ export class Processor implements AnyContext {
     this.#call(decodeBinary(this.#node.keyCodec as Codec<unknown>, key), key, callback, undefined, turn);
   }
 
+  #send<T>(outlet: Outlet<T>, element: T, timestamp: number | undefined): void {
+    const turn = this.#turn ?? this.#misuse();
+    if (timestamp === undefined) return outlet.emit(element);
+    turn.timestamp = checkedTimestamp(timestamp);
+    outlet.emit(element);
+    turn.timestamp = this.timestamp;
+  }
+
   #call<T>(key: unknown, encodedKey: Binary | undefined, callback: Callback<T>, value: T, turn: Turn): void {
     if (this.#turn) {
       throw new TailraceError(
@@ -143,17 +152,18 @@ export class Processor implements AnyContext {
       );
     }
     this.key = key;
-    this.#encodedKey = encodedKey;
+    this.#keyScope.current = encodedKey;
+    this.#taskScope.current = SHARED_KEY;
     this.timestamp = turn.timestamp;
     this.#turn = turn;
     try {
       const result = callback(value, this);
-      if (result instanceof Promise) {
+      if (result !== undefined && result instanceof Promise) {
         result.catch(() => {}); // The error below says more than whatever it goes on to throw.
         throw outsideTurn(`The ${titleOf(this.#node)} has an async callback, which would run`);
       }
     } finally {
-      this.#turn = this.#encodedKey = undefined;
+      this.#turn = this.#keyScope.current = this.#taskScope.current = undefined;
     }
     if (this.timers.urgent) this.#host.hurry();
   }

@@ -1,4 +1,4 @@
-import { Observable, type Subscriber } from 'rxjs';
+import { Observable, type Observer } from 'rxjs';
 import { messageOf, TailraceError } from '../errors.ts';
 import { type Node, titleOf } from './graph.ts';
 import { activeTurn, outsideTurn, type Turn } from './turn.ts';
@@ -64,39 +64,61 @@ export function inlet<T>(stream: Observable<T>, accept: (element: T, turn: Turn)
 }
 
 function listen<T>(wiring: Wiring, node: Node, { stream, accept }: Inlet<T>): void {
-  const title = titleOf(node);
+  const listener = new Listener(wiring, node, { stream, accept });
   wiring.subscriber = node;
-  stream.subscribe({
-    next(element: T): void {
-      const turn = activeTurn;
-      if (!turn) return wiring.onFault(outsideTurn(`An element reached ${title}`));
-      if (turn.failure) return;
-      turn.touched = true;
-      try {
-        accept(element, turn);
-      } catch (error) {
-        turn.fail(error, title);
-      }
-    },
-    error(error: unknown): void {
-      if (!activeTurn) return wiring.fault(`The stream into ${title} failed: ${messageOf(error)}`, error);
-      activeTurn.fail(error, `an RxJS operator before ${title}`);
-      // An error ends a subscription, and the stream has to go on if the record is dead-lettered.
-      listen(wiring, node, { stream, accept });
-    },
-  });
+  // With no native operator in between, RxJS's subscriber would only add calls to every record's way.
+  if (stream instanceof Outlet) stream.attach(listener);
+  else stream.subscribe(listener);
   wiring.subscriber = undefined;
+}
+
+/** Hands a stream's elements to a node, and keeps any failure within the record's own turn. */
+class Listener<T> {
+  readonly #wiring: Wiring;
+  readonly #node: Node;
+  readonly #inlet: Inlet<T>;
+
+  constructor(wiring: Wiring, node: Node, inlet: Inlet<T>) {
+    this.#wiring = wiring;
+    this.#node = node;
+    this.#inlet = inlet;
+  }
+
+  next(element: T): void {
+    const turn = activeTurn;
+    if (!turn) return this.#wiring.onFault(outsideTurn(`An element reached ${titleOf(this.#node)}`));
+    if (turn.failure) return;
+    turn.touched = true;
+    try {
+      this.#inlet.accept(element, turn);
+    } catch (error) {
+      turn.fail(error, titleOf(this.#node));
+    }
+  }
+
+  error(error: unknown): void {
+    const title = titleOf(this.#node);
+    if (!activeTurn) return this.#wiring.fault(`The stream into ${title} failed: ${messageOf(error)}`, error);
+    activeTurn.fail(error, `an RxJS operator before ${title}`);
+    // An error ends a subscription, and the stream has to go on if the record is dead-lettered.
+    listen(this.#wiring, this.#node, this.#inlet);
+  }
 }
 
 /** A node's output. It multicasts, so that two subscribers never run the node twice. */
 export class Outlet<T> extends Observable<T> {
   /** The nodes that emit here. */
   readonly owners: Node[] = [];
-  #subscribers: readonly Subscriber<T>[] = [];
+  readonly #wiring = Wiring.current();
+  #subscribers: readonly Pick<Observer<T>, 'next'>[] = [];
 
   constructor() {
-    const wiring = Wiring.current();
-    super((subscriber) => this.#attach(wiring, subscriber));
+    super((subscriber) => this.attach(subscriber));
+  }
+
+  isOwnedBy(node: Node): boolean {
+    for (let i = 0; i < this.owners.length; i++) if (this.owners[i] === node) return true;
+    return false;
   }
 
   ownedBy(node: Node): this {
@@ -109,7 +131,8 @@ export class Outlet<T> extends Observable<T> {
     for (let i = 0; i < subscribers.length; i++) subscribers[i].next(element);
   }
 
-  #attach(wiring: Wiring, subscriber: Subscriber<T>): (() => void) | undefined {
+  attach(subscriber: Pick<Observer<T>, 'next'>): (() => void) | undefined {
+    const wiring = this.#wiring;
     const title = this.owners.map(titleOf).join(' and ') || 'a side output';
     if (!wiring.subscriber) {
       wiring.fault(

@@ -5,10 +5,13 @@ import type { Cells, Format } from './cells.ts';
 import type { CommittedTable } from './committed-table.ts';
 
 interface Slot<V> {
+  readonly key: Binary;
   value: V | undefined;
   changed: boolean;
   /** Whether the layers below are known to lack the key, so that deleting it writes nothing. */
   readonly absentBelow: boolean;
+  /** Once sealed: what the commit writes, null for a deletion, and undefined if it writes nothing. */
+  stored: Binary | null | undefined;
 }
 
 /**
@@ -20,7 +23,9 @@ export class Overlay<V> implements Cells<V> {
   readonly #committed: CommittedTable;
   readonly #format: Format<V>;
   #open = new Map<Binary, Slot<V>>();
-  #sealed: Map<Binary, Binary | null> | undefined;
+  #sealed: Map<Binary, Slot<V>> | undefined;
+  /** A callback mostly uses one key several times over. */
+  #last: Slot<V> | undefined;
 
   constructor(name: string, committed: CommittedTable, format: Format<V>) {
     this.#name = name;
@@ -29,46 +34,60 @@ export class Overlay<V> implements Cells<V> {
   }
 
   get(key: Binary): V | undefined {
-    const slot = this.#open.get(key);
-    if (slot) return slot.value;
-    const sealed = this.#sealed?.get(key);
-    const stored = sealed === undefined ? this.#committed.get(key) : (sealed ?? undefined);
-    const value = stored === undefined ? undefined : readStored(this.#name, this.#format, stored);
-    this.#open.set(key, { value, changed: false, absentBelow: stored === undefined });
-    return value;
+    return (this.#find(key) ?? this.#load(key)).value;
   }
 
   set(key: Binary, value: V | undefined): void {
-    const slot = this.#open.get(key);
-    if (slot) {
-      slot.value = value;
-      slot.changed = true;
-    } else {
-      this.#open.set(key, { value, changed: true, absentBelow: false });
-    }
+    const slot = this.#find(key) ?? this.#add(key, undefined, false);
+    slot.value = value;
+    slot.changed = true;
   }
 
   delete(key: Binary): void {
     this.set(key, undefined);
   }
 
-  /** Closes the open layer, and returns its net changes. */
-  seal(): ReadonlyMap<Binary, Binary | null> {
-    const sealed = new Map<Binary, Binary | null>();
-    for (const [key, { value, changed, absentBelow }] of this.#open) {
-      if (!changed) continue;
-      if (value !== undefined) sealed.set(key, this.#write(value));
-      else if (!absentBelow) sealed.set(key, null);
+  /** Closes the open layer, and hands its net changes to `log`. */
+  seal(log: (key: Binary, value: Binary | null) => void): void {
+    if (this.#open.size === 0) return;
+    for (const slot of this.#open.values()) {
+      const { key, value, changed, absentBelow } = slot;
+      slot.value = undefined;
+      if (!changed || (value === undefined && absentBelow)) continue;
+      slot.stored = value === undefined ? null : this.#write(value);
+      log(key, slot.stored);
     }
+    this.#sealed = this.#open;
     this.#open = new Map();
-    this.#sealed = sealed;
-    return sealed;
+    this.#last = undefined;
   }
 
   /** The sealed changes have been committed. */
   confirm(): void {
-    for (const [key, value] of this.#sealed ?? []) this.#committed.apply(key, value);
+    if (!this.#sealed) return;
+    for (const { key, stored } of this.#sealed.values()) if (stored !== undefined) this.#committed.apply(key, stored);
     this.#sealed = undefined;
+  }
+
+  #find(key: Binary): Slot<V> | undefined {
+    const last = this.#last;
+    if (last !== undefined && last.key === key) return last;
+    this.#last = this.#open.get(key);
+    return this.#last;
+  }
+
+  #load(key: Binary): Slot<V> {
+    const sealed = this.#sealed?.get(key)?.stored;
+    const stored = sealed === undefined ? this.#committed.get(key) : (sealed ?? undefined);
+    if (stored === undefined) return this.#add(key, undefined, true);
+    return this.#add(key, readStored(this.#name, this.#format, stored), false);
+  }
+
+  #add(key: Binary, value: V | undefined, absentBelow: boolean): Slot<V> {
+    const slot: Slot<V> = { key, value, changed: false, absentBelow, stored: undefined };
+    this.#open.set(key, slot);
+    this.#last = slot;
+    return slot;
   }
 
   #write(value: V): Binary {

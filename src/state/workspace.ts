@@ -40,9 +40,7 @@ export class Workspace implements Tables {
 
   /** Closes the open overlays, and hands their net changes to `log` as changelog records. */
   seal(log: (key: Binary, value: Binary | null) => void): void {
-    for (const { prefix, overlay } of this.#overlays) {
-      for (const [key, value] of overlay.seal()) log(prefix + key, value);
-    }
+    for (const { prefix, overlay } of this.#overlays) overlay.seal((key, value) => log(prefix + key, value));
   }
 
   confirm(): void {

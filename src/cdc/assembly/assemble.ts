@@ -3,7 +3,7 @@ import { keyBy, sideOutput, TailraceError, text } from '../../index.ts';
 import type { Dialect } from '../dialect.ts';
 import { dialectFor, type Format } from '../dialects/index.ts';
 import { Transaction } from '../transaction.ts';
-import { type AuditRecord, writeAudit } from './audit.ts';
+import { writeAudit } from './audit.ts';
 import { collect } from './collect.ts';
 import { pieceCodec, releaseCodec } from './messages.ts';
 import { readChanges } from './read-changes.ts';
@@ -46,12 +46,13 @@ export interface AssemblyOptions {
  */
 export function assembleTransactions(options: AssemblyOptions): Observable<Transaction> {
   const setup = setUp(options);
-  const { changes, notices } = readChanges(setup);
-  const { markers, beacons } = readMarkers(setup);
-  const pieces = merge(changes, markers).pipe(
+  const { pieces, finished } = setup;
+  readChanges(setup);
+  const beacons = readMarkers(setup);
+  const byTransaction = pieces.pipe(
     keyBy(`${setup.name}.by-transaction`, (piece) => piece.transactionId, { key: text, value: pieceCodec }),
   );
-  const finished = merge(collect(pieces, beacons, setup), notices);
+  collect(byTransaction, beacons, setup);
 
   const transactions = setup.ordered
     ? releaseInOrder(
@@ -88,7 +89,9 @@ function setUp(options: AssemblyOptions): Setup {
     ordered: options.order !== 'none',
     timeoutMs: timeout,
     holds: options.onTimeout === 'hold',
-    audit: sideOutput<AuditRecord>(),
+    pieces: sideOutput(),
+    finished: sideOutput(),
+    audit: sideOutput(),
     auditTopic: options.audit,
   };
 }

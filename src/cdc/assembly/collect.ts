@@ -1,9 +1,9 @@
-import { map, type Observable } from 'rxjs';
-import { broadcast, type Keyed, process, typeOf } from '../../index.ts';
+import type { Observable } from 'rxjs';
+import { broadcast, type Keyed, process } from '../../index.ts';
 import { queryable } from '../queries/assemblies.ts';
 import { inconsistent } from './audit.ts';
 import { continueDispatch, dispatch } from './dispatch.ts';
-import type { Beacon, Piece, ReadyPart, Skip } from './messages.ts';
+import type { Beacon, Piece } from './messages.ts';
 import { discrepancy, fullness, newPending, type Pending } from './pending.ts';
 import type { Setup } from './setup.ts';
 import { sortIn } from './sort-in.ts';
@@ -18,13 +18,12 @@ export function collect(
   pieces: Observable<Keyed<string, Piece>>,
   beacons: Observable<Beacon>,
   setup: Setup,
-): Observable<ReadyPart | Skip> {
-  return pieces.pipe(
+): void {
+  pieces.pipe(
     process({
       name: `${setup.name}.collect`,
       ...queryable(collectStores(setup.name), setup),
-      emits: typeOf<ReadyPart | Skip>(),
-      sideOutputs: [setup.audit],
+      sideOutputs: [setup.finished, setup.audit],
       inputClock: true,
       broadcast: beacons.pipe(broadcast(`${setup.name}.beacons`)),
       onBroadcast: (beacon, { shared }) => shared.beacon.set(beacon),
@@ -38,7 +37,6 @@ export function collect(
         else onDeadline(pending, context, setup);
       },
     }),
-    map(({ value }) => value),
   );
 }
 

@@ -17,7 +17,7 @@ export function dispatch(pending: Pending, verdict: Dispatch['verdict'], context
   timers.cancel(pending.wait.step === 'check' ? 'wall' : 'input', pending.wait.at);
   if (!hasOverflow(pending)) {
     send(pending, verdict, undefined, pending.changes, context, setup);
-    return conclude(pending, verdict, context);
+    return conclude(pending, verdict, context, setup);
   }
   for (const { ordinal, json } of pending.changes) state.overflow.set(ordinal, json);
   pending.changes = [];
@@ -37,7 +37,7 @@ export function continueDispatch(pending: Pending, progress: Dispatch, context: 
     const part = progress.count > 1 ? { index: progress.index++, count: progress.count } : undefined;
     send(pending, progress.verdict, part, changes, context, setup);
     for (const { ordinal } of changes) state.overflow.delete(ordinal);
-    if (next === null) return conclude(pending, progress.verdict, context);
+    if (next === null) return conclude(pending, progress.verdict, context, setup);
   }
   state.pending.set(pending);
   timers.nextTurn();
@@ -70,7 +70,7 @@ function send(
     const { timestamp } = pending;
     const json = withChanges(transactionHead(marker), part, changes);
     const { index = 0, count = 1 } = part ?? {};
-    context.emit({ kind: 'part', id: context.key, number: marker.number, index, count, timestamp, json }, timestamp);
+    context.emitTo(setup.finished, { kind: 'part', id: context.key, number: marker.number, index, count, timestamp, json }, timestamp);
   } else if (verdict !== null && verdict !== 'dropped') {
     audit(verdict, part, changes, context, setup);
   }
@@ -89,14 +89,14 @@ export function audit(
   });
 }
 
-function conclude(pending: Pending, verdict: Dispatch['verdict'], context: Collecting): void {
+function conclude(pending: Pending, verdict: Dispatch['verdict'], context: Collecting, setup: Setup): void {
   const { marker, total, timestamp, changes } = pending;
   context.state.pending.clear();
   if (pending.parked > 0) context.timers.nextTurn();
   // These repeat a transaction that has been concluded before.
   if (verdict === 'dropped' || verdict?.stragglers) return;
   const number = marker?.number ?? null;
-  if (verdict || total === 0) context.emit({ kind: 'skip', id: context.key, number });
+  if (verdict || total === 0) context.emitTo(setup.finished, { kind: 'skip', id: context.key, number });
   const ended = !verdict ? ENDED.delivered : verdict.reason === 'inconsistent' ? ENDED.inconsistent : ENDED.incomplete;
   const trace = hasOverflow(pending) ? String(pending.lastOrdinal) : changes.map(fingerprint);
   remember(context.shared, context.key, [number, marker?.position ?? null, ended, trace], timestamp);

@@ -1,4 +1,4 @@
-import { map, type Observable } from 'rxjs';
+import type { Observable } from 'rxjs';
 import {
   type Context,
   type MapState,
@@ -7,7 +7,6 @@ import {
   process,
   type StateSpec,
   sideOutput,
-  typeOf,
   type ValueState,
   valueState,
 } from '../../index.ts';
@@ -15,7 +14,7 @@ import type { CommitEvent, FragmentEvent, MarkerEvent, TableCount } from '../dia
 import { countDuplicate } from './audit.ts';
 import { recall } from './finished.ts';
 import { type Fragments, withFragment } from './fragments.ts';
-import type { Beacon, Doubts, Marker } from './messages.ts';
+import type { Beacon, Doubts } from './messages.ts';
 import { advance, type LogHead, noteSeen, noveltyOf, type SeenStores, seenStores } from './seen-markers.ts';
 import { dialectTopic, type Setup } from './setup.ts';
 
@@ -42,22 +41,17 @@ type MarkerState = {
   readonly latest: StateSpec<ValueState<Latest>>;
   readonly fragments: StateSpec<MapState<string, Fragments>>;
 };
-type Numbering = Context<string, MarkerState, Marker, SeenStores>;
-
-export interface MarkerStreams {
-  readonly markers: Observable<Marker>;
-  readonly beacons: Observable<Beacon>;
-}
+type Numbering = Context<string, MarkerState, never, SeenStores>;
 
 /** Drops re-sent markers, adds up fragments, and gives transactions dense, durable numbers. */
-export function readMarkers(setup: Setup): MarkerStreams {
+export function readMarkers(setup: Setup): Observable<Beacon> {
   const { name, dialect, markers, ordered, audit } = setup;
   const beacons = sideOutput<Beacon>();
   const state: MarkerState = {
     latest: valueState(undefined, { name: `${name}.last-marker` }),
     fragments: mapState(undefined, { name: `${name}.fragments` }),
   };
-  const numbered = partitionedSource(
+  partitionedSource(
     dialectTopic(markers, (record) => dialect.readMarkers(record)),
     { unreadable: audit, singlePartition: ordered ? ONE_PARTITION : undefined },
   ).pipe(
@@ -65,8 +59,7 @@ export function readMarkers(setup: Setup): MarkerStreams {
       name: `${name}.markers`,
       state,
       shared: seenStores(name),
-      sideOutputs: [beacons],
-      emits: typeOf<Marker>(),
+      sideOutputs: [setup.pieces, beacons],
       onValue: (events, context) => onRecord(events, context, setup),
 
       onTimer(_timer, { state, emitTo }) {
@@ -75,9 +68,8 @@ export function readMarkers(setup: Setup): MarkerStreams {
         emitTo(beacons, { number: latest.number, position: latest.position, timestamp: latest.timestamp });
       },
     }),
-    map(({ value }) => value),
   );
-  return { markers: numbered, beacons };
+  return beacons;
 }
 
 function onRecord(events: readonly MarkerEvent[], context: Numbering, setup: Setup): void {
@@ -134,7 +126,7 @@ function onCommit(event: CommitEvent, latest: Latest, context: Numbering, setup:
   const lastOrdinal = event.lastOrdinal ?? null;
   const number = ++latest.number;
   const previous = latest.position;
-  context.emit({ kind: 'marker', transactionId, number, position, previous, committedAt, counts, lastOrdinal, doubts });
+  context.emitTo(setup.pieces, { kind: 'marker', transactionId, number, position, previous, committedAt, counts, lastOrdinal, doubts });
 
   noteSeen(event, context.shared);
   if (novelty === 'new') advance(latest, event);

@@ -60,15 +60,7 @@ export function releaseInOrder(
       emits: typeOf<Transaction>(),
 
       onValue(message, context) {
-        const gate: Gate = { since: null, topics: [] };
-        const cursor = context.state.cursor.get() ?? {
-          next: 0,
-          index: 0,
-          current: '',
-          gate,
-          followed: [],
-          rowCount: 0,
-        };
+        const cursor = context.state.cursor.get() ?? firstCursor();
         if (message.kind === 'row') onRow(message, cursor, context);
         else if (message.kind !== 'passed') onFinished(message, cursor, context);
         else if (cursor.gate) notePassed(cursor.gate, message);
@@ -81,6 +73,10 @@ export function releaseInOrder(
     }),
     map(({ value }) => value),
   );
+}
+
+function firstCursor(): ReleaseCursor {
+  return { next: 0, index: 0, current: '', gate: { since: null, topics: [] }, followed: [], rowCount: 0 };
 }
 
 function heldKey(number: number, index: number): HeldKey {

@@ -1,6 +1,7 @@
-import { type Codec, currentRecord, type Logger, type SideOutput, type Topic, topic } from '../../index.ts';
+import { currentRecord, type InputTopic, type Logger, type SideOutput, topic } from '../../index.ts';
 import type { CdcRecord, Dialect } from '../dialect.ts';
 import type { AuditRecord } from './audit.ts';
+import type { Piece, Release } from './messages.ts';
 
 /** What the stages of one assembly share. */
 export interface Setup {
@@ -11,6 +12,10 @@ export interface Setup {
   readonly ordered: boolean;
   readonly timeoutMs: number;
   readonly holds: boolean;
+  /** What the stages that read send on to be collected. */
+  readonly pieces: SideOutput<Piece>;
+  /** What goes to the last stage, from collection or straight from reading. */
+  readonly finished: SideOutput<Release>;
   readonly audit: SideOutput<AuditRecord>;
   readonly auditTopic: string;
   waitsFor(table: string): boolean;
@@ -56,14 +61,8 @@ class AmbientRecord implements CdcRecord {
 }
 
 /** A topic whose records a dialect reads. */
-export function dialectTopic<T>(name: string, read: (record: CdcRecord) => T): Topic<unknown, T> {
-  const value: Codec<T> = {
-    decode: (bytes) => read(new AmbientRecord(name, bytes)),
-    encode() {
-      throw new TypeError('A dialect only reads.');
-    },
-  };
-  return topic(name, { value });
+export function dialectTopic<T>(name: string, read: (record: CdcRecord) => T): InputTopic<unknown, T> {
+  return topic(name, { value: { decode: (bytes) => read(new AmbientRecord(name, bytes)) } });
 }
 
 /** Compares log positions, or ids, that are decimal digits. Any other text gets an order too, if an arbitrary one. */

@@ -1,7 +1,7 @@
 import { bytes, type Context, type ListState, listState, mapState, type ValueState, valueState } from '../../index.ts';
 import type { StateSpec } from '../../state/spec.ts';
 import { type FinishedStores, finishedStores } from './finished.ts';
-import { type Beacon, type Piece, pieceCodec, type ReadyPart, type Skip } from './messages.ts';
+import { type Beacon, type Piece, pieceCodec } from './messages.ts';
 import { type Overflow, type Pending, pendingCodec } from './pending.ts';
 
 export const ENDED = { delivered: 0, incomplete: 1, inconsistent: 2 } as const;
@@ -24,7 +24,7 @@ export type CollectState = {
 export type CollectShared = FinishedStores<Outcome> & { readonly beacon: StateSpec<ValueState<Beacon>> };
 
 /** The context of the operator that collects each transaction's records, keyed by its id. */
-export type Collecting = Context<string, CollectState, ReadyPart | Skip, CollectShared>;
+export type Collecting = Context<string, CollectState, never, CollectShared>;
 
 export function collectStores(name: string): { state: CollectState; shared: CollectShared } {
   return {

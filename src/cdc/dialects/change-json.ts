@@ -1,5 +1,6 @@
 import { Memory, Span } from '../../codecs/json-scan/span.ts';
 import type { Operation } from '../dialect.ts';
+import { intern } from './intern.ts';
 
 export const NULL = Span.constant('null');
 const BEFORE = Span.constant(',"before":');
@@ -14,7 +15,7 @@ export class Table {
   readonly #openings = new Map<Operation, Span>();
 
   constructor(name: string) {
-    this.name = name;
+    this.name = intern(name);
   }
 
   opening(op: Operation): Span {

@@ -87,7 +87,7 @@ export const orderQuarantine = question({
     const operator = scheduler.operators.find((own) => own.node.name === node.name && own.partition === partition);
     const setup = setupOf((operator as Operator).node);
     const committed = scheduler.commands.submit(operator as Operator, encodeKey(node, id), (_, context) =>
-      quarantine(context as Collecting, setup),
+      quarantine(context as unknown as Collecting, setup),
     );
     await inTime(committed, 'The quarantine is not committed yet, and may still be.', COMMAND_DEADLINE_MS);
     return null;

@@ -3,6 +3,7 @@ import { Span } from '../../../codecs/json-scan/span.ts';
 import { SpanCache } from '../../../codecs/json-scan/span-cache.ts';
 import type { MarkerEvent, TableCount } from '../../dialect.ts';
 import { badField, countIn, countOf, elementsOf, membersOf, textOf } from '../fields.ts';
+import { intern } from '../intern.ts';
 import { totalOf, unlistedChanges } from '../marker-counts.ts';
 import type { Database } from './databases.ts';
 
@@ -52,6 +53,6 @@ function countsOf(collections: Span): readonly TableCount[] {
   if (collections.isAbsent()) return [];
   return elementsOf(collections.raw(), 'data_collections').map((entry) => {
     const { data_collection, event_count } = Object.fromEntries(membersOf(entry, 'data_collections'));
-    return { table: textOf(data_collection, 'data_collection'), count: countOf(event_count, 'event_count') };
+    return { table: intern(textOf(data_collection, 'data_collection')), count: countOf(event_count, 'event_count') };
   });
 }
