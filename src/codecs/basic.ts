@@ -28,10 +28,11 @@ export const text: Codec<string> = textual(
   (value) => value,
 );
 
-const INTEGER = /^-?\d+$/;
-
 function checkedDigits(digits: string): string {
-  if (!INTEGER.test(digits)) throw new Error(`${JSON.stringify(digits.slice(0, 40))} is not an integer.`);
+  const first = digits.startsWith('-') ? 1 : 0;
+  let at = first;
+  while (at < digits.length && digits.charCodeAt(at) >= 0x30 && digits.charCodeAt(at) <= 0x39) at++;
+  if (at === first || at < digits.length) throw new Error(`${JSON.stringify(digits.slice(0, 40))} is not an integer.`);
   return digits;
 }
 
@@ -58,8 +59,9 @@ export const integer: Codec<number> = textual(
  * const state = { balance: valueState(bigInteger) };
  */
 export const bigInteger: Codec<bigint> = textual(
-  (value) => String(BigInt(value)),
-  (digits) => BigInt(checkedDigits(digits)),
+  (value) => (typeof value === 'bigint' ? value : BigInt(value)).toString(),
+  // Through a number where that is exact, since parsing a bigint is a slow call into the runtime.
+  (digits) => BigInt(checkedDigits(digits).length <= 9 ? Number(digits) : digits),
 );
 
 /**

@@ -23,8 +23,7 @@ export function endOfPrefix(prefix: Binary): string {
 }
 
 export function toBinary(payload: Uint8Array | string): Binary {
-  if (typeof payload === 'string')
-    return isAscii(payload) ? payload : Buffer.from(payload).toString('latin1');
+  if (typeof payload === 'string') return isAscii(payload) ? payload : Buffer.from(payload).toString('latin1');
   const bytes = Buffer.isBuffer(payload) ? payload : Buffer.from(payload.buffer, payload.byteOffset, payload.length);
   return bytes.toString('latin1');
 }

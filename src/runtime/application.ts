@@ -23,7 +23,7 @@ export interface StartOptions
   readonly settings?: GivenSettings;
   /** State goes into a folder in it that is named after the application. The default is `.tailrace`. */
   readonly stateDir?: string;
-  /** The memory for cached state, and for committed state that waits for the disk. The default is 128 MiB. */
+  /** The memory for committed state, which caches the disk and waits for it. The default is 128 MiB. */
   readonly cacheBytes?: number;
   readonly driver?: DriverName;
   /** The URL at which other instances reach this one's HTTP routes. */

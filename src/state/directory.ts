@@ -7,6 +7,9 @@ import { CHECKPOINT_PREFIX, type Checkpoint, Shard } from './shard.ts';
 
 const FORMAT_VERSION = 1;
 const IDENTITY_KEY = 'i';
+/** Of the budget, how much may wait for the disk, and how much an eviction frees. */
+const DIRTY_SHARE = 3 / 4;
+const EVICTED_SHARE = 1 / 8;
 
 interface Identity {
   readonly format: number;
@@ -18,8 +21,8 @@ export function shardId(operator: string, partition: number): string {
 }
 
 /**
- * All of an instance's committed state, on one disk and within one memory budget. Half of that budget is for changes
- * that wait for the disk, so that a key which many commits update is written once, and half is cache.
+ * All of an instance's committed state, on one disk and within one memory budget. Changes wait in memory for as long as
+ * that allows, so that a key which many commits update is written once.
  */
 export class StateDirectory {
   /** Stable across restarts, so that a restarted process fences what it left open. */
@@ -27,13 +30,13 @@ export class StateDirectory {
   readonly #disk: Disk;
   readonly #budgetBytes: number;
   readonly #shards = new Map<string, Shard>();
-  readonly #memory: MemoryUse = { unflushedBytes: 0, cached: (bytes) => this.#noteCached(bytes) };
-  #youngBytes = 0;
+  readonly #memory: MemoryUse = { bytes: 0, dirtyBytes: 0, check: () => this.#keepToBudget() };
+  #evictAboveBytes: number;
 
   private constructor(disk: Disk, instanceId: string, budgetBytes: number) {
     this.#disk = disk;
     this.instanceId = instanceId;
-    this.#budgetBytes = budgetBytes;
+    this.#budgetBytes = this.#evictAboveBytes = budgetBytes;
   }
 
   static async open(disk: Disk, budgetBytes: number, newInstanceId: string = randomUUID()): Promise<StateDirectory> {
@@ -61,7 +64,7 @@ export class StateDirectory {
   }
 
   get needsFlush(): boolean {
-    return this.#memory.unflushedBytes > this.#budgetBytes / 2;
+    return this.#memory.dirtyBytes > this.#budgetBytes * DIRTY_SHARE;
   }
 
   /** One shard at a time, since each batch is a copy. */
@@ -75,10 +78,11 @@ export class StateDirectory {
     return shard;
   }
 
-  #noteCached(bytes: number): void {
-    this.#youngBytes += bytes;
-    if (this.#youngBytes <= this.#budgetBytes / 4) return;
-    this.#youngBytes = 0;
-    for (const shard of this.#shards.values()) shard.ageCaches();
+  #keepToBudget(): void {
+    if (this.#memory.bytes <= this.#evictAboveBytes) return;
+    for (const shard of this.#shards.values())
+      shard.evict(Math.max(EVICTED_SHARE, 1 - this.#budgetBytes / this.#memory.bytes));
+    // If little could go, as while the disk is behind, the next try waits, or every write would walk all the entries.
+    this.#evictAboveBytes = Math.max(this.#budgetBytes, this.#memory.bytes + (this.#budgetBytes * EVICTED_SHARE) / 2);
   }
 }

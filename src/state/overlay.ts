@@ -2,7 +2,7 @@ import type { Binary } from '../codecs/binary.ts';
 import { NotReady } from '../codecs/codec.ts';
 import { messageOf, TailraceError } from '../errors.ts';
 import type { Cells, Format } from './cells.ts';
-import type { CommittedTable } from './committed-table.ts';
+import type { CommittedTable, Held } from './committed-table.ts';
 
 interface Slot<V> {
   readonly key: Binary;
@@ -10,6 +10,8 @@ interface Slot<V> {
   changed: boolean;
   /** Whether the layers below are known to lack the key, so that deleting it writes nothing. */
   readonly absentBelow: boolean;
+  /** The committed entry that it was read from. */
+  readonly found: Held | undefined;
   /** Once sealed: what the commit writes, null for a deletion, and undefined if it writes nothing. */
   stored: Binary | null | undefined;
 }
@@ -38,7 +40,7 @@ export class Overlay<V> implements Cells<V> {
   }
 
   set(key: Binary, value: V | undefined): void {
-    const slot = this.#find(key) ?? this.#add(key, undefined, false);
+    const slot = this.#find(key) ?? this.#add(key, undefined, false, undefined);
     slot.value = value;
     slot.changed = true;
   }
@@ -65,7 +67,9 @@ export class Overlay<V> implements Cells<V> {
   /** The sealed changes have been committed. */
   confirm(): void {
     if (!this.#sealed) return;
-    for (const { key, stored } of this.#sealed.values()) if (stored !== undefined) this.#committed.apply(key, stored);
+    for (const { key, stored, found } of this.#sealed.values()) {
+      if (stored !== undefined) this.#committed.apply(key, stored, found);
+    }
     this.#sealed = undefined;
   }
 
@@ -78,13 +82,14 @@ export class Overlay<V> implements Cells<V> {
 
   #load(key: Binary): Slot<V> {
     const sealed = this.#sealed?.get(key)?.stored;
-    const stored = sealed === undefined ? this.#committed.get(key) : (sealed ?? undefined);
-    if (stored === undefined) return this.#add(key, undefined, true);
-    return this.#add(key, readStored(this.#name, this.#format, stored), false);
+    const found = sealed === undefined ? this.#committed.find(key) : undefined;
+    const stored = sealed ?? found?.value ?? null;
+    if (stored === null) return this.#add(key, undefined, true, found);
+    return this.#add(key, readStored(this.#name, this.#format, stored), false, found);
   }
 
-  #add(key: Binary, value: V | undefined, absentBelow: boolean): Slot<V> {
-    const slot: Slot<V> = { key, value, changed: false, absentBelow, stored: undefined };
+  #add(key: Binary, value: V | undefined, absentBelow: boolean, found: Held | undefined): Slot<V> {
+    const slot: Slot<V> = { key, value, changed: false, absentBelow, found, stored: undefined };
     this.#open.set(key, slot);
     this.#last = slot;
     return slot;

@@ -67,7 +67,7 @@ export class Shard {
   /** Forgets everything. The checkpoint goes first, so that an interrupted wipe is never taken for state. */
   wipe(): Promise<void> {
     return this.#inOrder(async () => {
-      for (const table of this.#tables.values()) table.discardUnflushed();
+      for (const table of this.#tables.values()) table.discard();
       this.#tables = new Map();
       this.#checkpoint = this.#flushedCheckpoint = undefined;
       await this.#disk.write([[CHECKPOINT_PREFIX + this.id, null]]);
@@ -91,8 +91,8 @@ export class Shard {
     return this.table(table).scanDisk(from, to, limit);
   }
 
-  ageCaches(): void {
-    for (const table of this.#tables.values()) table.ageCache();
+  evict(share: number): void {
+    for (const table of this.#tables.values()) table.evict(share);
   }
 
   /** A failure also fails all later work: a checkpoint must never land on top of a lost batch. */

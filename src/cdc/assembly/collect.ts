@@ -14,11 +14,7 @@ import { firstCheckTime, onDeadline, wait } from './timeouts.ts';
 const CLOCK_SKEW_MS = 1000;
 
 /** Counts each transaction's changes against its marker, on every partition in parallel. */
-export function collect(
-  pieces: Observable<Keyed<string, Piece>>,
-  beacons: Observable<Beacon>,
-  setup: Setup,
-): void {
+export function collect(pieces: Observable<Keyed<string, Piece>>, beacons: Observable<Beacon>, setup: Setup): void {
   pieces.pipe(
     process({
       name: `${setup.name}.collect`,

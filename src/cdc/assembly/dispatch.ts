@@ -70,7 +70,11 @@ function send(
     const { timestamp } = pending;
     const json = withChanges(transactionHead(marker), part, changes);
     const { index = 0, count = 1 } = part ?? {};
-    context.emitTo(setup.finished, { kind: 'part', id: context.key, number: marker.number, index, count, timestamp, json }, timestamp);
+    context.emitTo(
+      setup.finished,
+      { kind: 'part', id: context.key, number: marker.number, index, count, timestamp, json },
+      timestamp,
+    );
   } else if (verdict !== null && verdict !== 'dropped') {
     audit(verdict, part, changes, context, setup);
   }

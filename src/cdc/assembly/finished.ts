@@ -1,4 +1,4 @@
-import { type ListState, listState, type StateSpec, type ValueState, valueState } from '../../index.ts';
+import { type Codec, type ListState, listState, type StateSpec, type ValueState, valueState } from '../../index.ts';
 import { idFilter, mayHold } from './id-filter.ts';
 import { isBefore } from './setup.ts';
 
@@ -32,10 +32,15 @@ export interface Finished<Note> {
 
 export type FinishedStores<Note> = { readonly [Field in keyof Finished<Note>]: StateSpec<Finished<Note>[Field]> };
 
+/** Notes are plain JSON, and too many for the default codec to check that they are. */
+function plainJson<T>(): Codec<T> {
+  return { encode: JSON.stringify, decode: (bytes) => JSON.parse(bytes.toString()), decodeText: JSON.parse };
+}
+
 export function finishedStores<Note>(name: string): FinishedStores<Note> {
   return {
-    finishing: valueState(undefined, { name: `${name}.open` }),
-    finished: listState(undefined, { name }),
+    finishing: valueState(plainJson(), { name: `${name}.open` }),
+    finished: listState(plainJson(), { name }),
     finishedIndex: listState(undefined, { name: `${name}.index` }),
   };
 }

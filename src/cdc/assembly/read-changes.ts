@@ -1,12 +1,5 @@
 import { EMPTY, merge } from 'rxjs';
-import {
-  coProcess,
-  currentRecord,
-  partitionedSource,
-  progressOf,
-  TailraceError,
-  valueState,
-} from '../../index.ts';
+import { coProcess, currentRecord, partitionedSource, progressOf, TailraceError, valueState } from '../../index.ts';
 import type { ChangeEvent } from '../dialect.ts';
 import type { Predecessor } from './messages.ts';
 import { SNAPSHOT_HEAD, withChanges } from './render.ts';

@@ -126,7 +126,17 @@ function onCommit(event: CommitEvent, latest: Latest, context: Numbering, setup:
   const lastOrdinal = event.lastOrdinal ?? null;
   const number = ++latest.number;
   const previous = latest.position;
-  context.emitTo(setup.pieces, { kind: 'marker', transactionId, number, position, previous, committedAt, counts, lastOrdinal, doubts });
+  context.emitTo(setup.pieces, {
+    kind: 'marker',
+    transactionId,
+    number,
+    position,
+    previous,
+    committedAt,
+    counts,
+    lastOrdinal,
+    doubts,
+  });
 
   noteSeen(event, context.shared);
   if (novelty === 'new') advance(latest, event);

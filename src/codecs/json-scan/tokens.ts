@@ -145,7 +145,8 @@ export function isDigit(byte: number): boolean {
   return byte >= ZERO && byte < COLON;
 }
 
-function firstFlagged(flags: number): number {
+/** Which of a word's four bytes is the first to have its high bit set. */
+export function firstFlagged(flags: number): number {
   return (31 - Math.clz32(flags & -flags)) >> 3;
 }
 

@@ -12,6 +12,7 @@ const MAX_PROBES = 64;
 /** A partition of a topic that the topology names. */
 export class SourceLane extends RecordLane {
   readonly #nodes: readonly SourceNode[];
+  readonly #readers: readonly SourceNode[];
   /** The ends that the lane has yet to reach, oldest first. */
   readonly #probes: { time: number; end: number }[] = [];
   #reached: number = Number.NEGATIVE_INFINITY;
@@ -20,6 +21,7 @@ export class SourceLane extends RecordLane {
   constructor(task: Task, input: Input, start: PartitionOffset, nodes: readonly SourceNode[]) {
     super(task, input, start);
     this.#nodes = nodes;
+    this.#readers = nodes.filter((node) => node.read);
   }
 
   consume(record: RecordCursor): void {
@@ -29,7 +31,7 @@ export class SourceLane extends RecordLane {
       { place: this, offset: record.offset, timestamp: this.#timestamp, headers: NO_HEADERS },
       record,
     );
-    for (const node of this.#nodes) {
+    for (const node of this.#readers) {
       turn.timestamp = this.#timestamp;
       try {
         node.read?.(record, turn);

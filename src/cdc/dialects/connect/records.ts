@@ -4,7 +4,7 @@ import { readFramed } from '../../../avro/read-framed.ts';
 import type { SchemaRegistry } from '../../../avro/registry.ts';
 import { JsonScanner } from '../../../codecs/json-scan/scanner.ts';
 import { Memory, Span } from '../../../codecs/json-scan/span.ts';
-import { OPEN_OBJECT } from '../../../codecs/json-scan/tokens.ts';
+import { endOfValue, MAX_DEPTH, OPEN_OBJECT } from '../../../codecs/json-scan/tokens.ts';
 import { TailraceError } from '../../../errors.ts';
 import type { CdcRecord } from '../../dialect.ts';
 import { NULL } from '../change-json.ts';
@@ -19,7 +19,7 @@ export class ConnectRecords {
   readonly #registry: SchemaRegistry | undefined;
   readonly #values = new JsonMessages();
   readonly #keys = new JsonMessages();
-  readonly #key = new Memory();
+  readonly #key = new Span(new Memory());
 
   constructor(registry: SchemaRegistry | undefined) {
     this.#registry = registry;
@@ -38,10 +38,18 @@ export class ConnectRecords {
       if (bytes[0] !== OPEN_OBJECT && !/^\s*\{/.test(bytes.toString())) return textKey(bytes);
       message = this.#keys.read(bytes);
     }
-    this.#key.load(message.payload);
-    const scanner = new JsonScanner(this.#key);
-    const key = new Span(this.#key, scanner.skipValue(), scanner.at);
-    scanner.expectEnd();
+    const key = this.#key;
+    const { memory } = key;
+    memory.load(message.payload);
+    key.start = memory.start;
+    key.end = endOfValue(memory.view, memory.start, memory.end, MAX_DEPTH);
+    if (key.end !== memory.end) {
+      // It has white space around it, or a fault, which the scanner puts into words.
+      const scanner = new JsonScanner(memory);
+      key.start = scanner.skipValue();
+      key.end = scanner.at;
+      scanner.expectEnd();
+    }
     return convert(message.schema, key);
   }
 

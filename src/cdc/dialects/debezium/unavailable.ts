@@ -1,6 +1,6 @@
 import { Span } from '../../../codecs/json-scan/span.ts';
 import { objectText, rawMembers } from '../../../codecs/json-scan/text.ts';
-import { BACKSLASH, OPEN_ARRAY, QUOTE, wordOf } from '../../../codecs/json-scan/tokens.ts';
+import { BACKSLASH, firstFlagged, OPEN_ARRAY, wordOf } from '../../../codecs/json-scan/tokens.ts';
 
 /** What Debezium writes for a TOASTed or LOB value that the database's log leaves out. */
 export const PLACEHOLDER = '__debezium_unavailable_value';
@@ -41,13 +41,18 @@ export function withoutPlaceholders(image: Span): KnownColumns | null {
 
 /** Rules out, without decoding them, the rows that have no array, no escape and no string that starts like one. */
 function mayHoldPlaceholder({ memory: { view }, start, end }: Span): boolean {
-  for (let at = start; at <= end - PLACEHOLDER.length; at++) {
-    const byte = view.getUint8(at);
-    if (byte === QUOTE) {
-      const word = view.getInt32(at + 1, true);
-      if (word === PLAIN || word === BASE64 || word === HEX) return true;
-    } else if (byte === OPEN_ARRAY || byte === BACKSLASH) {
-      return true;
+  for (let at = start; at <= end - PLACEHOLDER.length; at += 4) {
+    // Four bytes at a time, this flags every quote, bracket and backslash, and now and then the byte after one.
+    const word = view.getInt32(at, true);
+    const quotes = (word ^ 0x22222222) - 0x01010101;
+    const flags =
+      (quotes | ((word ^ 0x5b5b5b5b) - 0x01010101) | ((word ^ 0x5c5c5c5c) - 0x01010101)) & ~word & 0x80808080;
+    for (let rest = flags; rest !== 0; rest &= rest - 1) {
+      const found = at + firstFlagged(rest);
+      const byte = view.getUint8(found);
+      if (byte === OPEN_ARRAY || byte === BACKSLASH) return true;
+      const next = view.getInt32(found + 1, true);
+      if (next === PLAIN || next === BASE64 || next === HEX) return true;
     }
   }
   return false;
