@@ -1,6 +1,8 @@
 import { filter, map, merge, partition } from 'rxjs';
 import { defineTopology, json, nullable, setting, sideOutput, source, to, topic, type Unreadable } from 'tailrace';
 import { toMongo } from 'tailrace/mongo';
+import { postgresSettings } from './postgres/settings.ts';
+import { captureInputs } from './users-orders/capture.ts';
 import { documentOf, fitsInTopic, OVERSIZED, undeliverable } from './users-orders/documents.ts';
 import { type UserWithOrders, withOrders } from './users-orders/join.ts';
 import { ORDER, type RowChange, tableTopic, USER } from './users-orders/rows.ts';
@@ -17,16 +19,17 @@ const settings = {
   checkpointInterval: setting.optional(
     setting.integer('The commit interval, in milliseconds.', { env: 'CHECKPOINT_INTERVAL' }),
   ),
+  ...postgresSettings,
 };
 
 /** Each user with all their orders, as one document. */
 export default defineTopology(
   { name: 'users-orders', settings, commitIntervalMs: ({ checkpointInterval }) => checkpointInterval },
-  ({ output, deletes, mongodbUri: uri, database, collection, takeOver, ...topics }) => {
+  ({ output, deletes, mongodbUri: uri, database, collection, takeOver, ...inputs }) => {
     const unreadable = sideOutput<Unreadable>();
     const applies = ({ fields }: RowChange<unknown>): boolean => fields !== null || deletes === 'apply';
-    const users = source(tableTopic(topics.users, USER), { unreadable }).pipe(filter(applies));
-    const orders = source(tableTopic(topics.orders, ORDER), { unreadable }).pipe(filter(applies));
+    const users = source(tableTopic(inputs.users, USER), { unreadable }).pipe(filter(applies));
+    const orders = source(tableTopic(inputs.orders, ORDER), { unreadable }).pipe(filter(applies));
 
     const [fitting, oversized] = partition(withOrders(users, orders), ({ value }) => fitsInTopic(value));
     const audits = [unreadable, oversized.pipe(map(({ key }) => undeliverable(key, OVERSIZED)))];
@@ -45,6 +48,7 @@ export default defineTopology(
       audits.push(rejected.pipe(map(({ value, detail }) => undeliverable(value.id, detail))));
     }
     return [
+      ...captureInputs(inputs),
       fitting.pipe(to(topic(output, { value: nullable(json<UserWithOrders>()) }))),
       merge(...audits).pipe(to(topic(`${output}.audit`, { value: json(), partitions: 1 }))),
     ];

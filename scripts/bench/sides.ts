@@ -16,14 +16,15 @@ export interface Placement {
   readonly broker: string;
   readonly appId: string;
   readonly stateDir: string;
-  readonly output: string;
+  /** Left out for a topology that has no such setting. */
+  readonly output?: string;
 }
 
 /** One of the programs that are compared. */
 export interface Side {
   readonly name: SideName;
   readonly label: string;
-  commandLine(workload: Workload, placement: Placement): string[];
+  commandLine(workload: Pick<Workload, 'topology' | 'prefix' | 'settings' | 'peer'>, placement: Placement): string[];
 }
 
 const PEER_SOURCES = ['Peer', 'ClicksPeer'].map((name) => fileURLToPath(new URL(`${name}.java`, import.meta.url)));
@@ -50,7 +51,7 @@ async function peer(): Promise<Side['commandLine']> {
   const classes = await cached(`peer-${version}`, async (directory) => {
     await run('javac', ['-proc:none', '-cp', libraries, '-d', directory, ...PEER_SOURCES]);
   });
-  return ({ topology, prefix, peer = ['Peer', topology] }, { broker, appId, stateDir, output }) => [
+  return ({ topology, prefix, peer = ['Peer', topology] }, { broker, appId, stateDir, output = '' }) => [
     ...['java', ...PEER_JVM, QUIET_LOG, `-Dprefix=${prefix}`, '-cp', classes + delimiter + libraries],
     ...[...peer, broker, appId, stateDir, output],
   ];
@@ -62,6 +63,6 @@ async function tailrace(name: SideName, nodeFlags: readonly string[]): Promise<S
   return ({ topology, settings }, { broker, appId, stateDir, output }) => [
     ...[...runtime, TAILRACE, 'run', topology, '--brokers', broker, '--app-id', appId, '--state-dir', stateDir],
     ...(name === 'confluent' ? ['--driver', 'confluent'] : []),
-    ...Object.entries({ ...settings, output }).flatMap((setting) => ['--set', setting.join('=')]),
+    ...Object.entries({ ...settings, ...(output && { output }) }).flatMap((setting) => ['--set', setting.join('=')]),
   ];
 }

@@ -22,7 +22,11 @@ export interface Connect extends Server {
 }
 
 /** Starts a standalone Kafka Connect with Debezium for Postgres and the Avro converter. `config` is the worker's. */
-export async function startConnect(brokers: readonly string[], config: Properties = {}): Promise<Connect> {
+export async function startConnect(
+  brokers: readonly string[],
+  config: Properties = {},
+  jvm: readonly string[] = ['-Xmx384m', ...QUICK_JVM],
+): Promise<Connect> {
   const [classPath, plugins] = [await installKafka(), await installDebezium()];
   const url = `http://${LOOPBACK}:${await freePort()}`;
   const scratch = scratchDirectory('connect');
@@ -56,7 +60,7 @@ export async function startConnect(brokers: readonly string[], config: Propertie
     await waitFor(`Debezium to stream ${options.prefix}`, () => database.sql(streaming), { intervalMs: 200 });
   };
   const main = 'org.apache.kafka.connect.cli.ConnectStandalone';
-  const spawn = (): Child => new Child('java', ['-Xmx384m', ...QUICK_JVM, QUIET_LOG, '-cp', classPath, main, file]);
+  const spawn = (): Child => new Child('java', [...jvm, QUIET_LOG, '-cp', classPath, main, file]);
   return launch({ spawn, ready, remove: scratch.remove }, { url, capture });
 }
 

@@ -39,7 +39,7 @@ async function describe(name: string, { set = {}, appId, format }: DescribeFlags
 /** Fills in the required settings that were not given. */
 export function withExamples(topology: Topology, set: Readonly<Record<string, string>>): Record<string, string> {
   const examples = Object.entries(topology.settings ?? {}).flatMap(([field, spec]) =>
-    spec.optional || settingText(field, spec, set, process.env) !== undefined
+    (spec.optional && spec.example === undefined) || settingText(field, spec, set, process.env) !== undefined
       ? []
       : [[settingName(field), spec.example]],
   );

@@ -111,6 +111,8 @@ export interface SourceContext extends ConnectorContext {
 
 export interface SourceReader<V, Position> {
   readonly batches: AsyncIterable<SourceBatch<V, Position>>;
+  /** While this is true, as during a snapshot, the instance is not ready, and failures back off further and further. */
+  readonly preparing?: boolean;
   /** All up to this position is now committed in Kafka, and the external system may forget it. */
   committed?(position: Position): void;
   close(): Promise<void>;

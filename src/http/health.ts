@@ -7,8 +7,9 @@ export function obstacleOf(instance: Instance | undefined): string | undefined {
   if (instance?.stopping) return 'The instance is stopping.';
   if (!instance?.plan) return 'The instance is reaching Kafka and checking its topics.';
   if (!instance.serving) return 'Tasks are being assigned or restored.';
-  const waiting = instance.serving.shop.scheduler.connectorLanes.find((lane) => !lane.working);
-  return waiting && `The connector '${waiting.input.nodes[0].name}' has not reached its external system.`;
+  const waiting = instance.serving.shop.scheduler.connectorLanes.find((lane) => !lane.working || lane.preparing);
+  const state = waiting?.working ? 'is preparing, as by taking a snapshot' : 'has not reached its external system';
+  return waiting && `The connector '${waiting.input.nodes[0].name}' ${state}.`;
 }
 
 /** These two need no token, and answer before there is an instance. */

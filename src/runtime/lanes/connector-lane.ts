@@ -15,6 +15,11 @@ export abstract class ConnectorLane extends Lane {
   #probedAt: number = Number.NEGATIVE_INFINITY;
   #running: Promise<void> = Promise.resolve();
 
+  /** Whether it has work to do before the instance is ready. */
+  get preparing(): boolean {
+    return false;
+  }
+
   /** Takes the turns that are waiting. Returns false if there were none. */
   abstract step(): boolean;
 
@@ -45,8 +50,10 @@ export abstract class ConnectorLane extends Lane {
 
   protected noteSuccess(): void {
     const { env, wakeup } = this.task.shop;
-    if (this.#failures > 0) env.logger.info({ connector: this.name }, 'The connector is working again');
-    this.#failures = 0;
+    if (this.#failures > 0 && !this.preparing) {
+      env.logger.info({ connector: this.name }, 'The connector is working again');
+      this.#failures = 0;
+    }
     this.working = true;
     env.metrics.set(CONNECTOR_UP, this.name, 1);
     wakeup.notify();

@@ -39,6 +39,10 @@ export class ExternalSourceLane extends ConnectorLane {
     return this.#exhausted && !this.#waiting;
   }
 
+  override get preparing(): boolean {
+    return this.#reader?.preparing ?? false;
+  }
+
   override probed(time: number): void {
     super.probed(time, 0);
   }

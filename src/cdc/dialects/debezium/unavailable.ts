@@ -7,7 +7,7 @@ export const PLACEHOLDER = '__debezium_unavailable_value';
 
 const BYTES = Buffer.from(PLACEHOLDER);
 /** The version 3 UUID of those bytes, which stands for them in UUID arrays. */
-const AS_UUID = 'b68a35a7-17ad-35b3-af2a-ae46edb4545a';
+export const AS_UUID = 'b68a35a7-17ad-35b3-af2a-ae46edb4545a';
 /** By `binary.handling.mode`, a binary column holds it as base64 or hex. */
 const TEXTS = [PLACEHOLDER, BYTES.toString('base64'), BYTES.toString('hex'), AS_UUID];
 const HSTORE = { [PLACEHOLDER]: PLACEHOLDER };

@@ -1,0 +1,2 @@
+export type { PostgresOptions } from './options.ts';
+export { capturePostgres } from './source.ts';

@@ -1,0 +1,49 @@
+import { filter, map, type Observable } from 'rxjs';
+import { toBinary } from '../../codecs/binary.ts';
+import { Keyed } from '../../dsl/keyed.ts';
+import { fromSource, nullable, type Source, text, to, topic, withHeaders } from '../../index.ts';
+import type { Outgoing } from './format/events.ts';
+import { checkOptions, DEFAULT_NAME, type PostgresOptions, slotName } from './options.ts';
+import type { Position } from './position.ts';
+
+/** `to` encodes a key itself. */
+const UNUSED = toBinary('');
+
+/**
+ * Copies tables and then follows their changes, exactly once, into the topics that Debezium would write:
+ * `<prefix>.<schema>.<table>` and `<prefix>.transaction`. Return its streams from the topology, which may also read
+ * those topics.
+ *
+ * @example
+ * defineTopology({ name: 'shop-cdc' }, () =>
+ *   capturePostgres({ connection: 'postgres://cdc@db/shop', tables: ['public.users'], prefix: 'shop' }),
+ * );
+ */
+export function capturePostgres(options: PostgresOptions): Observable<never>[] {
+  checkOptions(options);
+  const { name = DEFAULT_NAME, prefix, partitions } = options;
+  // The driver is loaded only by the instance that reads.
+  const source: Source<Outgoing, Position> = {
+    name,
+    open: async (position, context) => (await import('./reader.ts')).Reader.open(options, position, context),
+    reset: {
+      describe: (appId) => `the Postgres replication slot and publication ${slotName(options, appId)}`,
+      run: async (appId) => (await import('./setup/reset.ts')).reset(options, appId),
+    },
+  };
+  const records = fromSource(source);
+
+  function route(table: string | null, suffix: string, count: number | undefined): Observable<never> {
+    return records.pipe(
+      filter((record) => record.table === table),
+      withHeaders(({ headers }) => headers ?? []),
+      map(({ key, value }) => (key === null ? value : new Keyed(key, value, UNUSED))),
+      to(topic(`${prefix}.${suffix}`, { key: text, value: nullable(text), partitions: count })),
+    );
+  }
+  const tables = [...new Set(options.tables)];
+  return [
+    ...tables.map((table) => route(table, table.replace(/[^\w.-]/g, '_'), partitions)),
+    route(null, 'transaction', 1),
+  ];
+}
