@@ -49,11 +49,11 @@ export class Application {
   }
 
   /** Runs the process, on an empty state directory, for as long as `work` takes. */
-  async running<T>(workload: Workload, work: (child: Child) => Promise<T>): Promise<T> {
+  async running<T>(workload: Workload, work: (child: Child) => Promise<T>, flags: readonly string[] = []): Promise<T> {
     const state = scratchDirectory('bench');
     const placement = { broker: this.#broker.address, appId: this.#id, stateDir: state.path, output: this.output };
     const [command, ...args] = this.#side.commandLine(workload, placement);
-    const child = new Child(command, args, { cwd: ROOT });
+    const child = new Child(command, [...args, ...flags], { cwd: ROOT });
     try {
       return await work(child);
     } catch (cause) {

@@ -4,10 +4,14 @@ export const METRICS = {
   peakMegabytes: { title: 'Peak memory', unit: 'MB', digits: 0 },
   p50Ms: { title: 'Median latency', unit: 'ms', digits: 0 },
   p99Ms: { title: '99th percentile', unit: 'ms', digits: 0 },
+  localPerSecond: { title: 'Local reads', unit: 'a second', digits: 0 },
+  forwardedPerSecond: { title: 'Forwarded reads', unit: 'a second', digits: 0 },
+  localP99Ms: { title: 'Local, 99th percentile', unit: 'ms', digits: 1 },
+  forwardedP99Ms: { title: 'Forwarded, 99th percentile', unit: 'ms', digits: 1 },
 } as const;
 
 export type Metric = keyof typeof METRICS;
-/** Less is better in each. */
+/** Less is better in each but the rates, which are never set against the peer's. */
 export type Figures = Partial<Record<Metric, number>>;
 
 export interface Row {

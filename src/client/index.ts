@@ -68,12 +68,15 @@ export function createClient(urls: string | readonly string[], options: ClientOp
 }
 
 function storeClient<K, V>(send: Send, path: string): StoreClient<K, V> {
+  // In the query a key can be any text, where a path would drop `.` and `..`.
+  const read = (key: string, query?: Query): Promise<Entry<K, V> | undefined> =>
+    unlessUnknown('key', send(`${path}/`, { ...query, key }));
   return {
-    get(key, query) {
-      const text = typeof key === 'string' ? key : stringifyExact(key);
-      // A URL would drop these from its path.
-      if (text === '.' || text === '..') return unlessUnknown('key', send(`${path}/`, { ...query, key: text }));
-      return unlessUnknown('key', send(`${path}/${encodeURIComponent(text)}`, query));
+    async get(key, query) {
+      if (typeof key !== 'string') return read(stringifyExact(key), query);
+      const entry = await read(key, query);
+      // Quotes of the key's own may have been taken for JSON's.
+      return entry && key.includes('"') && entry.key !== key ? read(JSON.stringify(key), query) : entry;
     },
     scan: (query) => everyPage(send, path, { ...query }),
   };

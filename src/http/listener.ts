@@ -10,6 +10,9 @@ export interface Listener extends Address {
   close(): Promise<void>;
 }
 
+/** Longer than load balancers keep an idle connection, so that it is never closed under a request of theirs. */
+const KEEP_ALIVE_MS = 65_000;
+
 const FIXES: Readonly<Record<string, string>> = {
   EADDRINUSE: 'Another process is using that port. Stop it, or give --http another port.',
   EACCES: 'This user may not open that port. Give --http a port above 1023.',
@@ -20,6 +23,7 @@ const FIXES: Readonly<Record<string, string>> = {
 export async function listen(address: Address, handler: Handler): Promise<Listener> {
   // A topology's own use of fetch must meet the platform's Request and Response, not the adapter's.
   const server = createAdaptorServer({ fetch: handler, overrideGlobalObjects: false }) as Server;
+  server.keepAliveTimeout = KEEP_ALIVE_MS;
   await new Promise<void>((resolve, reject) => {
     server.once('error', reject).listen(address.port, address.host, resolve);
   }).catch((cause: NodeJS.ErrnoException) => {

@@ -96,6 +96,9 @@ describe('keys', () => {
       for (const instance of [one, two])
         expect((await instance.get(path(key))).body).toMatchObject({ key, value: HUGE });
     }
+    const client = createClient(two.http.url).store('total');
+    for (const key of strings) expect((await client.get(key))?.key).toBe(key);
+    expect(await client.get('"a"')).toBeUndefined();
     expect((await one.get('/v1/stores/total/a/b%20c')).body.key).toBe('a/b c');
     expect(await one.get(path('b'))).toMatchObject({ status: 404, body: { parameter: 'key' } });
     expect(keysOf(await two.get('/v1/stores/total?prefix=a')).sort()).toEqual(['a', 'a/b c', 'ab']);

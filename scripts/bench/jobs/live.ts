@@ -8,7 +8,7 @@ import { Loader } from '../load.ts';
 import { type Figures, percentile } from '../results.ts';
 import type { Side } from '../sides.ts';
 import { transactionsWorkload } from '../transactions-workload.ts';
-import { inputTopics, inWords } from '../workload.ts';
+import { inputTopics, inWords, type Workload } from '../workload.ts';
 
 const PER_SECOND = 1000;
 /** The `linger.ms` of Kafka Connect's producer. */
@@ -19,10 +19,17 @@ const PATIENCE = { timeoutMs: 120_000 };
 
 export default async function live(bench: Bench): Promise<Findings[]> {
   const title = `${inWords(PER_SECOND)} transactions a second, from the last record sent to the output readable`;
-  return [await compare(bench, title, (side) => measure(bench, side))];
+  return [await compare(bench, title, (side) => measureLive(bench, side))];
 }
 
-async function measure({ broker, scaled }: Bench, side: Side): Promise<Figures> {
+/** What another job does beside the live run. */
+export interface Company {
+  readonly flags: readonly string[];
+  /** Calls `send`, which sends the warm-up and then the measured transactions. */
+  around(send: () => Promise<void>, application: Application, workload: Workload): Promise<void>;
+}
+
+export async function measureLive({ broker, scaled }: Bench, side: Side, company?: Company): Promise<Figures> {
   const firstMeasured = OPENING + scaled(WARM_UP);
   const workload = transactionsWorkload(firstMeasured + scaled(MEASURED), 'bench.live.');
   await broker.deleteTopics(workload.prefix);
@@ -47,27 +54,31 @@ async function measure({ broker, scaled }: Bench, side: Side): Promise<Figures> 
   }
 
   await Application.use(broker, side, workload, (application) =>
-    application.running(workload, async (child) => {
-      const reader = broker.driver.createReader(() => queueMicrotask(noteArrivals));
-      const places = partitionsOf(application.output, application.partitions);
-      const feeds = places.map((place) => reader.open({ ...place, offset: 0 }));
-      function noteArrivals(): void {
-        const now = performance.now();
-        for (const batch of feeds.flatMap((feed) => [...chunksOf(feed)]).flatMap(({ batches }) => [...batches])) {
-          for (const record = new RecordCursor(batch); record.next(); )
-            readAt.set(workload.unitOf(`${record.key()}`), now);
+    application.running(
+      workload,
+      async (child) => {
+        const reader = broker.driver.createReader(() => queueMicrotask(noteArrivals));
+        const places = partitionsOf(application.output, application.partitions);
+        const feeds = places.map((place) => reader.open({ ...place, offset: 0 }));
+        function noteArrivals(): void {
+          const now = performance.now();
+          for (const batch of feeds.flatMap((feed) => [...chunksOf(feed)]).flatMap(({ batches }) => [...batches])) {
+            for (const record = new RecordCursor(batch); record.next(); )
+              readAt.set(workload.unitOf(`${record.key()}`), now);
+          }
         }
-      }
-      try {
-        await loader.send(0, OPENING, Date.now());
-        await child.waitFor('its first output', () => readAt.size >= OPENING, PATIENCE);
-        await sendSteadily();
-        await child.waitFor('the rest of its output', () => readAt.size >= workload.units, PATIENCE);
-        await application.verify(workload);
-      } finally {
-        await reader.close();
-      }
-    }),
+        try {
+          await loader.send(0, OPENING, Date.now());
+          await child.waitFor('its first output', () => readAt.size >= OPENING, PATIENCE);
+          await (company?.around(sendSteadily, application, workload) ?? sendSteadily());
+          await child.waitFor('the rest of its output', () => readAt.size >= workload.units, PATIENCE);
+          await application.verify(workload);
+        } finally {
+          await reader.close();
+        }
+      },
+      company?.flags,
+    ),
   );
   await broker.deleteTopics(workload.prefix);
   const latencies = [...readAt].filter(([unit]) => unit >= firstMeasured).map(([unit, time]) => time - sentAt[unit]);

@@ -5,7 +5,7 @@ import type { Plan, TaskSpec } from '../../runtime/plan.ts';
 import { tasksOf } from '../../runtime/sharing.ts';
 import type { Tenure } from '../../runtime/tenure.ts';
 import { unavailable } from '../problem.ts';
-import { inTime } from './deadline.ts';
+import { inTime, READ_DEADLINE_MS } from './deadline.ts';
 
 const TRUSTED_MS = 5000;
 /** However many requests fail, the coordinator is asked no more often than this. */
@@ -69,7 +69,7 @@ export class Roster {
     } finally {
       this.#asking = false;
       // An answer that came after its deadline has already been refused.
-      if (performance.now() - (this.#known?.at ?? 0) > DOUBTED_MS) this.doubt();
+      if (performance.now() - (this.#known?.at ?? 0) >= READ_DEADLINE_MS) this.doubt();
     }
   }
 }

@@ -53,8 +53,8 @@ function edge(from, to, flowing) {
 
 /** @type {(slot: Slot, node: GraphNode, rate: number | undefined) => Element} */
 function box(slot, { kind, name, title, topic }, rate) {
-  // Names that are alike differ at their ends.
-  const shown = name.length > NAME_LENGTH ? `…${name.slice(1 - NAME_LENGTH)}` : name;
+  // Names that are alike differ at their ends, so it is their first parts that go.
+  const shown = name.length > NAME_LENGTH ? `…${name.slice(1 - NAME_LENGTH).replace(/^.*?\.(?=.{6})/, '')}` : name;
   return svg(
     'g',
     { class: `node ${kind}`, role: 'listitem', transform: `translate(${leftOf(slot)} ${slot.y - BOX.height / 2})` },

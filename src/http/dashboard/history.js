@@ -1,29 +1,36 @@
 import { sum } from './format.js';
 
-/** @import { Instances } from './api.js' */
+/** @import { Instances, Topology } from './api.js' */
 /** @typedef {'read' | 'written'} Direction */
 
 export const KEPT_MS = 5 * 60_000;
-const RATE_MS = 4000;
+const RATE_MS = 2000;
 
 /** What the page has seen since it was opened. */
 export class History {
   /** @type {{ time: number, items: Instances['items'] }[]} */
   #recent = [];
   /**
-   * Lag is null while an instance cannot tell its own.
-   * @type {{ time: number, lag: number | null }[]}
+   * A figure is null while an instance cannot tell its share.
+   * @type {{ time: number, lag: number | null, input: number | null, output: number | null }[]}
    */
-  lags = [];
+  points = [];
 
-  /** @param {Instances} instances */
-  add({ items, stable }) {
+  /** @type {(topology: Topology, instances: Instances) => void} */
+  add({ nodes }, { items, stable }) {
     const time = Date.now();
-    const known = stable && items.every(({ lag }) => lag !== null);
-    this.lags = this.lags.filter((point) => time - point.time < KEPT_MS);
-    this.lags.push({ time, lag: known ? sum(items.map(({ lag }) => lag ?? 0)) : null });
     this.#recent.push({ time, items });
     while (this.#recent.length > 2 && time - this.#recent[1].time >= RATE_MS) this.#recent.shift();
+
+    const known = stable && items.every(({ lag }) => lag !== null);
+    /** @type {(kind: string, direction: Direction) => number | null} */
+    const total = (kind, direction) => {
+      const rates = nodes.filter((node) => node.kind === kind).map(({ topic = '' }) => this.rate(direction, topic));
+      return known && !rates.includes(undefined) ? sum(rates.map(Number)) : null;
+    };
+    const lag = known ? sum(items.map((item) => item.lag ?? 0)) : null;
+    this.points = this.points.filter((point) => time - point.time < KEPT_MS);
+    this.points.push({ time, lag, input: total('source', 'read'), output: total('output', 'written') });
   }
 
   /**

@@ -1,9 +1,9 @@
 import { get } from './api.js';
 import { refreshAudit } from './audit.js';
+import { showChart } from './chart.js';
 import { aside, byId, h, pill, render } from './dom.js';
 import { showGraph } from './graph.js';
 import { History } from './history.js';
-import { showLag } from './lag.js';
 import { lookUpTransaction, offerStores, showReply } from './lookup.js';
 import { healthOf, showFigures, showInstances } from './overview.js';
 import { holdUpNotice, offerQuarantine, showTransactions } from './transactions.js';
@@ -49,14 +49,16 @@ async function refresh() {
       : undefined,
   ]);
   if (paused) return;
-  history.add(instances);
+  history.add(topology, instances);
   document.body.classList.remove('stale');
   showStatus(...healthOf(instances, pending));
-  render('notice', holdUpNotice(pending));
+  if (pending) render('notice', holdUpNotice(pending));
+  else render('notice');
   showFigures(topology, instances, pending, history);
   showGraph(topology, history);
   showInstances(instances);
-  showLag(history);
+  showChart('lag', history);
+  showChart('output', history);
   if (pending) showTransactions(pending);
 }
 

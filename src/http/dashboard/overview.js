@@ -2,7 +2,7 @@ import { h, pill, render } from './dom.js';
 import { amount, counted, duration, sum } from './format.js';
 
 /** @import { Instances, Pending, Topology } from './api.js' */
-/** @import { Direction, History } from './history.js' */
+/** @import { History } from './history.js' */
 
 /** Every transaction is pending for a moment. */
 export const OVERDUE_MS = 2000;
@@ -31,18 +31,14 @@ function figure(title, value, note) {
 }
 
 /** @type {(topology: Topology, instances: Instances, pending: Pending | undefined, history: History) => void} */
-export function showFigures({ nodes, assemblies }, { items }, pending, history) {
-  /** @type {(kind: string, direction: Direction) => number | undefined} */
-  const total = (kind, direction) => {
-    const rates = nodes.filter((node) => node.kind === kind).map(({ topic = '' }) => history.rate(direction, topic));
-    return rates.includes(undefined) ? undefined : sum(rates.map(Number));
-  };
+export function showFigures({ assemblies }, { items }, pending, history) {
+  const { input, output, lag } = history.points.at(-1) ?? {};
   const oldest = pending?.items[0]?.ageMs;
   render(
     'figures',
-    figure('In', total('source', 'read'), 'records a second'),
-    figure('Out', total('output', 'written'), 'records a second'),
-    figure('Lag', history.lags.at(-1)?.lag, 'offsets'),
+    figure('In', input, 'records a second'),
+    figure('Out', output, 'records a second'),
+    figure('Lag', lag, 'offsets'),
     assemblies.length > 0 && figure('Pending', pending?.total, oldest ? `oldest ${duration(oldest)}` : 'transactions'),
     figure('Instances', items.length, counted(sum(items.map(({ tasks }) => tasks.length)), 'task')),
   );

@@ -14,12 +14,14 @@ export function transactionLink(id) {
   return h('button', { type: 'button', class: 'link', 'data-transaction': id, title: 'Look it up' }, id);
 }
 
-/** @param {Pending | undefined} pending */
+/**
+ * There is always one, so that the page does not jump when it changes.
+ * @param {Pending} pending
+ */
 export function holdUpNotice(pending) {
   const blocker = overdueBlocker(pending);
-  if (pending?.waitingForSnapshot)
-    return h('p', { class: 'notice warn' }, 'The output waits for the initial snapshot.');
-  if (!blocker || !pending) return undefined;
+  if (pending.waitingForSnapshot) return h('p', { class: 'notice warn' }, 'The output waits for the initial snapshot.');
+  if (!blocker) return h('p', { class: 'notice calm' }, 'No transaction is holding up the output.');
   return h(
     'p',
     { class: 'notice warn' },
