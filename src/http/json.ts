@@ -1,3 +1,21 @@
+import type { ServerResponse } from 'node:http';
+import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
+import type { Context } from 'hono';
+
+/** What our own server gives the routes, and a host that mounts them does not. */
+export interface OwnBindings {
+  readonly ownResponse: ServerResponse;
+}
+
+/** Making a web Response and reading it back costs more than all the rest of a point read, so our server is spared it. */
+export function jsonResponse(c: Context, text: string): Response {
+  const headers = { 'content-type': 'application/json', 'cache-control': 'no-store' };
+  const { ownResponse }: Partial<OwnBindings> = c.env ?? {};
+  if (!ownResponse) return new Response(text, { headers });
+  ownResponse.writeHead(200, { ...headers, 'content-length': Buffer.byteLength(text) }).end(text);
+  return RESPONSE_ALREADY_SENT;
+}
+
 /** JSON text that goes into a reply as it is, so that no number in it is rounded on the way. */
 export class Verbatim {
   readonly text: string;

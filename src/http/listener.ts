@@ -1,10 +1,11 @@
-import type { Server } from 'node:http';
+import type { Server, ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { createAdaptorServer } from '@hono/node-server';
 import { messageOf, TailraceError } from '../errors.ts';
 import { type Address, urlOf } from './address.ts';
+import type { OwnBindings } from './json.ts';
 
-export type Handler = (request: Request) => Response | Promise<Response>;
+export type Handler = (request: Request, bindings: OwnBindings) => Response | Promise<Response>;
 
 export interface Listener extends Address {
   close(): Promise<void>;
@@ -22,7 +23,10 @@ const FIXES: Readonly<Record<string, string>> = {
 /** Port 0 takes any free one. */
 export async function listen(address: Address, handler: Handler): Promise<Listener> {
   // A topology's own use of fetch must meet the platform's Request and Response, not the adapter's.
-  const server = createAdaptorServer({ fetch: handler, overrideGlobalObjects: false }) as Server;
+  const server = createAdaptorServer({
+    fetch: (request, { outgoing }) => handler(request, { ownResponse: outgoing as ServerResponse }),
+    overrideGlobalObjects: false,
+  }) as Server;
   server.keepAliveTimeout = KEEP_ALIVE_MS;
   await new Promise<void>((resolve, reject) => {
     server.once('error', reject).listen(address.port, address.host, resolve);

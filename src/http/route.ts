@@ -1,7 +1,7 @@
 import type { Context } from 'hono';
 import { z } from 'zod';
 import type { Cluster } from './cluster/cluster.ts';
-import { toJson } from './json.ts';
+import { jsonResponse, toJson } from './json.ts';
 import { malformed } from './problem.ts';
 
 const MAX_PAGE = 1000;
@@ -49,11 +49,7 @@ export async function respond(spec: Route, c: Context, cluster: Cluster): Promis
   if (c.req.url.includes('%')) checkEscapes(c.req.url, spec);
   const { data, error } = spec.parameters.safeParse(given);
   if (error) throw malformed(String(error.issues[0].path[0]), error.issues[0].message);
-  return jsonResponse(toJson(await spec.answer(data, cluster)));
-}
-
-export function jsonResponse(text: string): Response {
-  return new Response(text, { headers: { 'content-type': 'application/json', 'cache-control': 'no-store' } });
+  return jsonResponse(c, toJson(await spec.answer(data, cluster)));
 }
 
 /** Hono lets a broken escape through as text, which would then be looked up as a key and not found. */

@@ -2,6 +2,7 @@ import process from 'node:process';
 import type { Instance } from '../runtime/instance.ts';
 import { checkedAdvertised, isWildcard, parseAddress, urlOf } from './address.ts';
 import { healthRoutes, obstacleOf } from './health.ts';
+import type { OwnBindings } from './json.ts';
 import { type Handler, listen } from './listener.ts';
 import { Problem, unavailable } from './problem.ts';
 import { TOKEN_VARIABLE } from './token.ts';
@@ -32,11 +33,11 @@ export async function serveHttp(address: string, options: ServerOptions = {}): P
     if (!current) return unavailable(obstacleOf(current) as string).toResponse();
     loading ??= loadRoutes(current, token);
     handler = await loading;
-    return handler(c.req.raw);
+    return handler(c.req.raw, c.env as OwnBindings);
   });
   let handler: Handler = opening.fetch;
 
-  const listener = await listen(parseAddress(address), (request) => handler(request));
+  const listener = await listen(parseAddress(address), (request, bindings) => handler(request, bindings));
   const url = urlOf(listener);
   return {
     url,

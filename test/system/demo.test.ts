@@ -12,7 +12,7 @@ function started(command: string, ...args: string[]) {
 
 test.each([
   ['npm', ['npm', 'run', 'demo']],
-  ['Deno', [commandOf('deno')[0], 'task', 'demo']],
+  ['Deno', [...commandOf('deno'), 'scripts/start.js', 'demo']],
 ])('the demo shows a hold-up and ends well under %s', async (_, [command, ...args]) => {
   const demo = started(command, ...args);
   expect(await demo.exited, demo.stderr).toMatchObject({ code: 0 });

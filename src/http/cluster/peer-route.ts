@@ -1,8 +1,8 @@
 import type { Context } from 'hono';
 import { z } from 'zod';
+import { jsonResponse } from '../json.ts';
 import { OWN_STATUS, ownStatus } from '../monitoring/status.ts';
 import { malformed, notFound, unavailable } from '../problem.ts';
-import { jsonResponse } from '../route.ts';
 import type { Cluster } from './cluster.ts';
 import { ADDRESSEE_HEADER } from './forward.ts';
 import { answerHere, type Question } from './question.ts';
@@ -18,7 +18,7 @@ export function peerRoute(cluster: Cluster, questions: readonly Question[]): (c:
       throw unavailable("Another instance has the owner's address. If this lasts, give each its own --advertise.");
     }
     const name = c.req.param('question') as string;
-    if (name === OWN_STATUS) return jsonResponse(JSON.stringify(ownStatus(instance)));
+    if (name === OWN_STATUS) return jsonResponse(c, JSON.stringify(ownStatus(instance)));
     const asked = known.get(name);
     if (!asked) throw notFound('question', 'This version of tailrace does not know the question.');
     cluster.permit(asked.question);
@@ -27,7 +27,7 @@ export function peerRoute(cluster: Cluster, questions: readonly Question[]): (c:
     const { data } = asked.body.safeParse(fits && (await c.req.json().catch(() => undefined)));
     const node = instance.layout.nodes.find((own) => own.kind === 'processor' && own.name === data?.operator);
     if (!data || node?.kind !== 'processor') throw malformed('body', 'is not what an instance of this topology sends');
-    return jsonResponse(JSON.stringify(await answerHere(instance, { ...data, question: asked.question, node })));
+    return jsonResponse(c, JSON.stringify(await answerHere(instance, { ...data, question: asked.question, node })));
   };
 }
 

@@ -11,26 +11,26 @@ export interface StoreInfo {
   readonly shared: boolean;
 }
 
-const catalogs = new WeakMap<ProcessorNode, StoreInfo[]>();
-
-export function storesOf(node: ProcessorNode): StoreInfo[] {
-  const stores =
-    catalogs.get(node) ??
-    [node.state, node.shared].flatMap((specs) =>
-      Object.entries(specs).map(([field, spec]) => ({
-        name: storeName(field, spec),
-        spec,
-        node,
-        shared: specs === node.shared,
-      })),
-    );
-  catalogs.set(node, stores);
-  return stores;
+/** Every read starts with a look-up, and a graph never changes. */
+function remembered<Key extends object>(list: (key: Key) => StoreInfo[]): (key: Key) => readonly StoreInfo[] {
+  const lists = new WeakMap<Key, StoreInfo[]>();
+  return (key) => lists.get(key) ?? (lists.set(key, list(key)).get(key) as StoreInfo[]);
 }
 
-export function allStores({ nodes }: Layout): StoreInfo[] {
-  return nodes.flatMap((node) => (node.kind === 'processor' ? storesOf(node) : []));
-}
+export const storesOf = remembered((node: ProcessorNode) =>
+  [node.state, node.shared].flatMap((specs) =>
+    Object.entries(specs).map(([field, spec]) => ({
+      name: storeName(field, spec),
+      spec,
+      node,
+      shared: specs === node.shared,
+    })),
+  ),
+);
+
+export const allStores = remembered(({ nodes }: Layout) =>
+  nodes.flatMap((node) => (node.kind === 'processor' ? storesOf(node) : [])),
+);
 
 export function findStore(stores: readonly StoreInfo[], name: string): StoreInfo {
   const store = stores.find((candidate) => candidate.name === name);

@@ -18,7 +18,7 @@ export const readEntry = question({
     const page = pageOf(store, tables, store.shared ? SHARED_KEY : key, chosen);
     if (!page) return null;
     const shown = store.shared ? partition : decodeKey(node, key);
-    return { ...page, key: toJson(shown), value: toJson(page.value), partition, offset };
+    return { key: toJson(shown), value: toJson(page.value), partition, offset, size: page.size, next: page.next };
   },
 });
 

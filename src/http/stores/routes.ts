@@ -51,11 +51,7 @@ export const getEntry = route({
   refusals: { 404: 'The store has nothing for the key, or there is no such store.' },
   async answer({ store: name, key, encoded, limit, cursor, from, to }, cluster) {
     const store = storeFor(cluster, name, { from, to });
-    const start = readCursor(
-      cursor,
-      `${name}/`,
-      position.refine((at) => isPositionIn(store, at)),
-    );
+    const start = cursor ? startOf(cursor, store) : undefined;
     for (const place of await onceReady(() => placesOf(cluster, store, key, encoded))) {
       const args = { store: name, key: place.key, selection: { limit, start, from, to } };
       const found = await cluster.askOne(readEntry, store.node, place.to, args);
@@ -97,6 +93,11 @@ function storeFor({ instance }: Cluster, name: string, { from, to }: TimeRange):
   throw malformed(from === undefined ? 'to' : 'from', `parameter is for windowed stores, and '${name}' is not one`);
 }
 
+function startOf(cursor: string, store: StoreInfo): z.output<typeof position> | undefined {
+  const fitting = position.refine((at) => isPositionIn(store, at));
+  return readCursor(cursor, `${store.name}/`, fitting);
+}
+
 function placesOf(cluster: Cluster, { name, node, shared }: StoreInfo, text: string, encoded?: string): Place[] {
   if (shared) {
     const count = partitionCount(cluster.plan, node);
@@ -115,8 +116,9 @@ function present(
   { name }: StoreInfo,
   { key, value, partition, offset, size, next }: NonNullable<Awaited<ReturnType<typeof readEntry.answer>>>,
 ): z.output<typeof storeEntry> {
-  const paging = size === undefined ? {} : { size, next: next === undefined ? null : writeCursor(`${name}/`, next) };
-  return { key: new Verbatim(key), value: new Verbatim(value), partition, offset, ...paging };
+  const entry = { key: new Verbatim(key), value: new Verbatim(value), partition, offset };
+  if (size === undefined) return entry;
+  return { ...entry, size, next: next === undefined ? null : writeCursor(`${name}/`, next) };
 }
 
 /** URLs drop the segments `.` and `..`, and JSON does not tell all types apart. */
