@@ -1,4 +1,4 @@
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { afterAll, beforeAll, expect, onTestFailed, test } from 'vitest';
 import { type KafkaCluster, startKafka } from '../../scripts/servers/kafka.ts';
 import { hasCode } from '../../src/errors.ts';
 import { connectWire } from '../../src/kafka/wire/index.ts';
@@ -8,7 +8,7 @@ import { readTopic } from './support/read.ts';
 
 let kafka: KafkaCluster;
 beforeAll(async () => {
-  kafka = await startKafka({ brokers: 3, heap: '256m', config: { 'broker.session.timeout.ms': 3000 } });
+  kafka = await startKafka({ brokers: 3, heap: '256m' });
 });
 afterAll(() => kafka?.stop());
 
@@ -19,6 +19,7 @@ test('counts exactly once while each of three brokers is killed, stopped or froz
     ({ broker }: Record<string, unknown>) =>
       news.set(broker, `${news.get(broker) ?? ''} ${word}`.trim());
   const logger = { ...silentLogger, warn: note('lost'), info: note('back') };
+  onTestFailed(() => console.error(news, ...kafka.nodes.map(({ log }) => log.slice(-2000))));
   const subject = { connect: () => connectWire({ brokers: kafka.brokers, logger }) };
   const { driver, admin, topic, group, places, producer } = await fixture(subject, 6);
   const feeds = places.map((place) => follow(driver, place));
