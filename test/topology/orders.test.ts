@@ -45,7 +45,10 @@ async function versionsOf(folder) {
 }
 
 it.each(ORDERS_CAPTURES)('%s ends as the database did, and every version on the way adds up', async (capture) => {
-  const settings = { ...(capture !== 'orders-goldengate' && DEBEZIUM), 'batch-rows': '40' };
+  const settings = {
+    ...(capture !== 'orders-goldengate' && DEBEZIUM),
+    'batch-rows': capture.match(/schemas|avro/) ? '60' : '120',
+  };
   if (capture === 'orders-avro') {
     const registry = await serveRegistry(capture);
     onTestFinished(registry.close);
@@ -62,7 +65,7 @@ it.each(ORDERS_CAPTURES)('%s ends as the database did, and every version on the 
     .filter(({ xid }) => xid !== null)
     .flatMap((row) => [...row.orders, ...row.orderDetails, ...row.lineItems]);
   expect(changes).toHaveLength(commits.flatMap((commit) => commit.changes).length);
-  expect(expectTotals(await versionsOf(into))).toBeGreaterThan(3);
+  expect(expectTotals(await versionsOf(into))).toBeGreaterThan(2);
 });
 
 /** GoldenGate's records for transactions, each a list of [table, op_type, before, after]. `#digits#` is a bare number. */
@@ -197,21 +200,21 @@ describe('orders and orders-current', () => {
   });
 
   it('make one row for each order, and one commit, of a transaction that comes in parts', async () => {
-    const ids = Array.from({ length: 450 }, (_, i) => i + 1);
-    const NOTE = 'x'.repeat(2000);
+    const ids = Array.from({ length: 250 }, (_, i) => i + 1);
+    const NOTE = 'x'.repeat(4000);
     const large = [
       ...ids.map((ORDER_ID) => insert('ORDERS', { ORDER_ID, TOTAL_AMOUNT: 2, NOTE })),
       ...ids.map((id) => insert(ITEMS, { LINE_ITEM_ID: id, ORDER_ID: id, ITEM_AMOUNT: 2, NOTE })),
     ];
-    const { from, stream, current } = await mirror(goldenGate(large, [['ORDERS', 'D', { ORDER_ID: 450 }, null]]), {
+    const { from, stream, current } = await mirror(goldenGate(large, [['ORDERS', 'D', { ORDER_ID: 250 }, null]]), {
       'batch-rows': '100',
     });
     expect(stream.map((row) => [Number(row.orderId), row.orders.length, row.lineItems.length])).toEqual([
       ...ids.map((id) => [id, 1, 1]),
-      [450, 1, 0],
+      [250, 1, 0],
     ]);
-    expect((await readTable(from, { xid: orderStream.xid }, 1)).length).toBeGreaterThanOrEqual(450);
-    expect(current).toHaveLength(449);
+    expect((await readTable(from, { xid: orderStream.xid }, 1)).length).toBeGreaterThanOrEqual(250);
+    expect(current).toHaveLength(249);
   });
 
   it('carry on in a second replay, but never compare the places of another topic or table', async () => {

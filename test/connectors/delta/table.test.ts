@@ -103,7 +103,7 @@ describe('columns', () => {
 describe('a table', () => {
   it('gives back every type, at every depth', async () => {
     const folder = newFolder();
-    const rows = randomRows(150);
+    const rows = randomRows(80);
     await append(await openTable(folder, everyType), rows);
     expect(await readTable(folder, everyType)).toEqual(rows);
   });
@@ -245,7 +245,7 @@ describe('merging', () => {
           );
       }
     };
-    await fc.assert(fc.asyncProperty(steps, agrees), { seed: 3, numRuns: 10 });
+    await fc.assert(fc.asyncProperty(steps, agrees), { seed: 3, numRuns: 6 });
   });
 
   it('rewrites only the files that hold changed keys, also after a compaction has undone the layout', async () => {

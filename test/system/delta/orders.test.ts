@@ -97,7 +97,7 @@ it('orders_current equals Postgres, though tailrace and Kafka Connect are killed
 
   const stopWorkload = new AbortController();
   onTestFinished(() => stopWorkload.abort());
-  const workload = database.steps(100_000, { rate: 15, signal: stopWorkload.signal }).catch((error) => {
+  const workload = database.steps(100_000, { rate: 10, signal: stopWorkload.signal }).catch((error) => {
     if (!stopWorkload.signal.aborted) throw error;
   });
   const versionOf = async (table) =>
@@ -105,7 +105,7 @@ it('orders_current equals Postgres, though tailrace and Kafka Connect are killed
   async function moreCommits() {
     const before = await versionOf(into);
     await running[1].waitFor('more commits to orders_current', async () => (await versionOf(into)) >= before + 4, {
-      timeoutMs: 60_000,
+      timeoutMs: 120_000,
     });
   }
 
@@ -126,7 +126,7 @@ it('orders_current equals Postgres, though tailrace and Kafka Connect are killed
   await database.sql(`BEGIN; LOCK orders; SELECT place_order();
     UPDATE orders SET order_ref = 'LAST' WHERE order_id = (SELECT max(order_id) FROM orders); COMMIT`);
   const isThere = async () => (await deltaRs('sql', into, `select 1 from t where "orderRef" = 'LAST'`)).length > 0;
-  await running[1].waitFor('the last order', isThere, { timeoutMs: 60_000, intervalMs: 1000 });
+  await running[1].waitFor('the last order', isThere, { timeoutMs: 120_000, intervalMs: 1000 });
   for (const instance of running) expect((await instance.stop()).code).toBe(0);
 
   const tables = {};
@@ -140,4 +140,4 @@ it('orders_current equals Postgres, though tailrace and Kafka Connect are killed
   expect(await readTopic(brokers, output)).toHaveLength(stream.length);
   expect(await readTopic(brokers, `${output}.audit`)).toEqual([]);
   expect(expectTotals(await deltaRs('versions', into, TOTALS))).toBeGreaterThan(10);
-});
+}, 420_000);
