@@ -78,15 +78,20 @@ function fill({ broker }: Bench, side: Side, workload: Workload, folder: string)
       await child.waitFor('every order', isFull, { timeoutMs: 600_000 });
       const figures = { wallSeconds: (performance.now() - started) / 1000, ...(usageOf(child.pid) as Usage) };
 
-      const ids: number[] = [];
-      for await (const rows of readDataFiles(storage, { orderId: ordersCurrent.orderId }, snapshot.files.values())) {
-        ids.push(...rows.map(({ orderId }) => Number(orderId)));
-      }
-      if (ids.length !== workload.units || new Set(ids).size !== ids.length)
-        throw new Error('An order is missing or there twice.');
+      await checkOrders(folder, workload.units);
       return figures;
     });
   });
+}
+
+async function checkOrders(folder: string, count: number): Promise<void> {
+  const storage = localStorage(folder);
+  const { files } = await Snapshot.load(storage);
+  const ids: number[] = [];
+  for await (const rows of readDataFiles(storage, { orderId: ordersCurrent.orderId }, files.values())) {
+    ids.push(...rows.map(({ orderId }) => Number(orderId)));
+  }
+  if (ids.length !== count || new Set(ids).size !== count) throw new Error('An order is missing or there twice.');
 }
 
 /** All that `toDelta` adds to a topology, but for the trip through Kafka. Reading the rows is not timed. */
@@ -112,7 +117,9 @@ async function sinkAlone(from: string, folder: string): Promise<Figures> {
   }
   const started = performance.now();
   await writer.flush();
-  return { wallSeconds: (ms + performance.now() - started) / 1000 };
+  const wallSeconds = (ms + performance.now() - started) / 1000;
+  await checkOrders(folder, offset);
+  return { wallSeconds };
 }
 
 /** The same changes, into the full table and into one with its last tenth. */
@@ -137,7 +144,10 @@ async function compareTableSizes(bench: Bench, full: string, tenth: string, orde
       measure: () => upsert(table, changes),
     })),
   );
-  return { title: `one commit that changes ${CHANGES} orders`, rows: await takeTurns(bench, entrants) };
+  const rows = await takeTurns(bench, entrants);
+  await checkOrders(full, orders);
+  await checkOrders(tenth, last.length);
+  return { title: `one commit that changes ${CHANGES} orders`, rows };
 }
 
 async function upsert(table: Table, rows: StoredRow[]): Promise<Figures> {

@@ -1,4 +1,4 @@
-import { rmSync } from 'node:fs';
+import { readFileSync, rmSync } from 'node:fs';
 import { map } from 'rxjs';
 import { expect, it } from 'vitest';
 import { column, fromDelta, mergeIntoDelta, toDelta } from '../../../src/connectors/delta/index.ts';
@@ -99,4 +99,19 @@ it('stops rather than drop rows whose commit was ended twice', async () => {
       counting(path),
     );
   await expect(replayLines(topology(merge), {}, [])).rejects.toThrow('all but the last need `more`');
+});
+
+it('loads no Parquet library until a table is opened', () => {
+  const loaded = new Set();
+  function load(url) {
+    if (loaded.has(url.href)) return;
+    loaded.add(url.href);
+    const imports = readFileSync(url, 'utf8').matchAll(/^(?:import|export) (?!type )[^;']*?from '(.+)';/gm);
+    for (const [, name] of imports) name.startsWith('.') ? load(new URL(name, url)) : loaded.add(name);
+  }
+  const hasParquet = () => [...loaded].some((name) => name.startsWith('hyparquet'));
+  load(new URL('../../../src/connectors/delta/index.ts', import.meta.url));
+  expect(hasParquet()).toBe(false);
+  load(new URL('../../../src/connectors/delta/writer.ts', import.meta.url));
+  expect(hasParquet()).toBe(true);
 });
