@@ -1,42 +1,20 @@
-import type { Codec } from '../../codecs/codec.ts';
-import type { Context, Timer } from '../../dsl/context.ts';
-import { type MapState, mapState } from '../../state/map-state.ts';
+import type { Context, Timer, Timers } from '../../dsl/context.ts';
 import type { StateSpec } from '../../state/spec.ts';
 import { copyOf, type Fold, forEmitting, returned } from '../support/fold.ts';
-import { framed } from '../support/framed.ts';
+import type { Pane, PaneStore } from './pane-store.ts';
 import type { Scheme, Windowed } from './windows.ts';
 
-/** One key's aggregate in one window, with the latest timestamp among its records. */
-export interface Pane<A> extends Windowed<A> {
-  readonly timestamp: number;
-}
+type PaneContext<K, A> = Omit<Context<K, { panes: StateSpec<PaneStore<A>> }, Windowed<A | null>>, 'shared'>;
 
-export type PaneStores<A> = { readonly panes: StateSpec<MapState<number, Pane<A>>> };
-type PaneContext<K, A> = Omit<Context<K, PaneStores<A>, Windowed<A | null>>, 'shared'>;
-
-/** A timer's label is one of these, and the start of its window. */
 const CLOSE = 'c';
 const DELETE = 'd';
 
-/** Each key's panes, by their starts. */
-export function paneStores<A>(name: string, codec: Codec<A>, { endsOutside }: Scheme): PaneStores<A> {
-  const paneCodec = framed<Pane<A>>(
-    codec as Codec<NonNullable<A>>,
-    ({ start, end, timestamp }) => `${start} ${end - start} ${timestamp - start}`,
-    (head, value) => {
-      const [start, length, latest] = head.split(' ').map(Number);
-      return { start, end: start + length, value, timestamp: start + latest };
-    },
-  );
-  const view: PaneStores<A>['panes']['view'] = (store, { from = Number.NEGATIVE_INFINITY, to }) => {
-    const found: Windowed<A>[] = [];
-    for (const { start, end, value } of store.values({ to: to === undefined ? to : to + 1, reverse: true })) {
-      if (end - endsOutside < from) break;
-      found.push({ start, end, value });
-    }
-    return store.size > 0 ? found.reverse() : undefined;
-  };
-  return { panes: { ...mapState(paneCodec, { name }), timeRanges: true, view } };
+/**
+ * The label says what is due, and how long after the window's start. It ends in the window's age, so that timers for one
+ * moment sort in the order in which they were set, and a commit rewrites few pages of their tree.
+ */
+function remind(timers: Timers, step: string, start: number, at: number): void {
+  timers.set('event', at, `${step}${at - start} ${timers.now('event') - start}`);
 }
 
 /** The life of one operator's panes: each is filled, closed and deleted. Which ones there are is up to the scheme. */
@@ -53,7 +31,7 @@ export class Panes<K, V, A> {
     this.#fold = fold;
   }
 
-  get store(): MapState<number, Pane<A>> {
+  get store(): PaneStore<A> {
     return this.#context.state.panes;
   }
 
@@ -67,16 +45,16 @@ export class Panes<K, V, A> {
   }
 
   onTimer({ at, label }: Timer, { state, timers, emit }: PaneContext<K, A>): void {
-    const pane = state.panes.get(Number(label.slice(1)));
+    const pane = state.panes.get(at - Number.parseInt(label.slice(1), 10));
     if (!pane) return;
     const { start, end, value, timestamp } = pane;
     const { closesAfterMs, keptMs, final } = this.#scheme;
     const closesAt = end + closesAfterMs;
     if (label[0] === CLOSE) {
       // A session's timer is moved only when it fires, rather than with every record.
-      if (closesAt > at) return timers.set('event', closesAt, label);
+      if (closesAt > at) return remind(timers, CLOSE, start, closesAt);
       if (final) emit({ start, end, value }, timestamp);
-      if (keptMs > 0) return timers.set('event', closesAt + keptMs, DELETE + start);
+      if (keptMs > 0) return remind(timers, DELETE, start, closesAt + keptMs);
     } else if (closesAt > at) {
       return;
     }
@@ -101,8 +79,8 @@ export class Panes<K, V, A> {
   put(pane: Pane<A>, stored?: Pane<A>): void {
     const { state, timers, emit } = this.#context;
     const { start, end, value, timestamp } = pane;
-    state.panes.set(start, pane);
-    if (!stored) timers.set('event', end + this.#scheme.closesAfterMs, CLOSE + start);
+    state.panes.set(pane);
+    if (!stored) remind(timers, CLOSE, start, end + this.#scheme.closesAfterMs);
     if (!this.#scheme.final)
       emit({ start, end, value: forEmitting(value, stored?.value, this.#fold.codec) }, timestamp);
   }

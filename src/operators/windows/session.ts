@@ -1,5 +1,5 @@
 import { type Duration, millisecondsOf } from '../../duration.ts';
-import type { Pane } from './panes.ts';
+import type { Pane } from './pane-store.ts';
 import { type Emit, scheme, type WindowOptions, type Windows } from './windows.ts';
 
 export interface SessionOptions<E extends Emit> extends WindowOptions<E> {
@@ -24,7 +24,7 @@ export function session<E extends Emit = 'updates'>(
     lastEnd: (timestamp) => timestamp,
     place(panes, timestamp): void {
       const near: Pane<unknown>[] = [];
-      for (const pane of panes.store.values({ to: timestamp + gap + 1, reverse: true })) {
+      for (const pane of panes.store.backFrom(timestamp + gap)) {
         if (pane.end < timestamp - gap) break;
         near.unshift(pane);
       }

@@ -1,5 +1,5 @@
 import { type Duration, millisecondsOf } from '../../duration.ts';
-import type { Pane } from './panes.ts';
+import type { Pane } from './pane-store.ts';
 import { scheme, type WindowOptions, type Windows } from './windows.ts';
 
 export interface SlidingOptions extends WindowOptions {
@@ -23,8 +23,12 @@ export function sliding(options: SlidingOptions): Windows {
     place(panes, timestamp): void {
       if (!panes.isOpen(timestamp + size)) return;
       const first = Math.max(timestamp - size, 0);
-      const [before] = panes.store.values({ from: first - size - 1, to: first, reverse: true });
-      const near = [...(before ? [before] : []), ...panes.store.values({ from: first, to: timestamp + 2 })];
+      const near: Pane<unknown>[] = [];
+      for (const pane of panes.store.backFrom(timestamp + 1)) {
+        near.push(pane);
+        if (pane.start < first) break;
+      }
+      near.reverse();
 
       // There is a window wherever the contents change. So a new one starts with those of the window before it, or
       // with none if all of that one's records lie before its start.

@@ -5,7 +5,8 @@ import type { SideTarget } from '../../dsl/side-output.ts';
 import type { Fold } from '../support/fold.ts';
 import { IDLE, IdleTimeout } from '../support/idle.ts';
 import { type Late, reportLate } from '../support/late.ts';
-import { Panes, paneStores } from './panes.ts';
+import { paneState } from './pane-store.ts';
+import { Panes } from './panes.ts';
 import type { Scheme, Windowed } from './windows.ts';
 
 interface WindowedOptions<K, V> {
@@ -25,7 +26,7 @@ export function windowed<K, V, A>(
   const idle = window.idleMs ? new IdleTimeout(name, window.idleMs, allClosedAt) : undefined;
   return process({
     name,
-    state: paneStores(name, fold.codec, window),
+    state: { panes: paneState(name, fold.codec, window) },
     shared: idle?.stores,
     inputClock: idle !== undefined,
     sideOutputs: late && [late],
