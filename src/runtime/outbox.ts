@@ -1,6 +1,6 @@
 import type { PartitionWrite } from '../kafka/port.ts';
 import type { Header, Payload } from '../kafka/records/batch.ts';
-import { BatchWriter } from '../kafka/records/writer.ts';
+import { BatchWriter, type TextEncoding } from '../kafka/records/writer.ts';
 import type { Plan, PlannedTopic } from './plan.ts';
 
 const MAX_BATCH_BYTES = 512 << 10;
@@ -12,14 +12,14 @@ export class TopicWriter {
   bytes = 0;
   readonly #writers: BatchWriter[];
 
-  constructor({ name, partitions, config }: PlannedTopic) {
+  constructor({ name, partitions, config }: PlannedTopic, encoding: TextEncoding) {
     // The margin is for the batch's header, and for compression that makes random bytes longer.
     const limit = Number(config['max.message.bytes'] ?? Number.POSITIVE_INFINITY) * 0.9 - 128;
     this.topic = name;
     this.partitions = partitions;
     this.#writers = Array.from(
       { length: partitions },
-      () => new BatchWriter(Math.floor(Math.min(limit, MAX_BATCH_BYTES))),
+      () => new BatchWriter(Math.floor(Math.min(limit, MAX_BATCH_BYTES)), encoding),
     );
   }
 
@@ -60,10 +60,11 @@ export class Outbox {
     return bytes;
   }
 
-  writer(topic: string): TopicWriter {
+  /** A topic's strings are all in one encoding. */
+  writer(topic: string, encoding: TextEncoding = 'utf8'): TopicWriter {
     let writer = this.#writers.get(topic);
     if (!writer) {
-      writer = new TopicWriter(this.#plan.topic(topic));
+      writer = new TopicWriter(this.#plan.topic(topic), encoding);
       this.#writers.set(topic, writer);
     }
     return writer;

@@ -1,4 +1,3 @@
-import { toPayload } from '../codecs/binary.ts';
 import { partitionName } from '../kafka/partition-name.ts';
 import type { TopicPartition } from '../kafka/port.ts';
 import { type StateDirectory, shardId } from '../state/directory.ts';
@@ -35,10 +34,8 @@ export class Store implements TopicPartition {
   }
 
   seal(outbox: Outbox, now: number): void {
-    const writer = outbox.writer(this.topic);
-    this.#workspace?.seal((key, value) =>
-      writer.append(this.partition, toPayload(key), value === null ? null : toPayload(value), now),
-    );
+    const writer = outbox.writer(this.topic, 'latin1');
+    this.#workspace?.seal((key, value) => writer.append(this.partition, key, value, now));
   }
 
   confirm(written: WrittenTo, now: number): void {

@@ -7,7 +7,7 @@ const PROBE_MS = 1000;
 const FIRST_PROBE_MS = 100;
 const PURGE_MS = 10_000;
 /** A crash replays no more of a changelog than this. */
-const FLUSH_MS = 30_000;
+const FLUSH_MS = 60_000;
 /** How long the state of a task that went elsewhere is kept for its return. */
 const KEEP_STRAY_STATE_MS = 30 * 60_000;
 

@@ -1,16 +1,20 @@
+import { isAscii } from '../../codecs/binary.ts';
 import type { Header, Payload, RecordBatch } from './batch.ts';
 
 const FIRST_CAPACITY = 4096;
 /** Up to this length, a loop copies ASCII faster than a call into the runtime does. */
-const SHORT_TEXT = 48;
+const SHORT_TEXT = 24;
 /** From here on, a zigzagged number is no longer exact. */
 const MAX_DELTA = 2 ** 52;
 const NO_HEADERS: readonly Header[] = [];
 const NO_BYTES = Buffer.alloc(0);
 
+export type TextEncoding = 'utf8' | 'latin1';
+
 /** Lays records out in batches of at most `maxBytes`. A record larger than that gets a batch of its own. */
 export class BatchWriter {
   readonly #maxBytes: number;
+  readonly #encoding: TextEncoding;
   #batches: RecordBatch[] = [];
   #bytes: Buffer = NO_BYTES;
   #at = 0;
@@ -20,8 +24,10 @@ export class BatchWriter {
   /** The last batch's size, as a guess at the next one's. */
   #expectedBytes = 0;
 
-  constructor(maxBytes: number) {
+  /** With `latin1`, each character of a string is one byte, as in state. */
+  constructor(maxBytes: number, encoding: TextEncoding = 'utf8') {
     this.#maxBytes = maxBytes;
+    this.#encoding = encoding;
   }
 
   /** Copies a record in, and returns the bytes that it takes. `timestamp` is a whole number of milliseconds. */
@@ -31,10 +37,10 @@ export class BatchWriter {
     timestamp: number,
     headers: readonly Header[] = NO_HEADERS,
   ): number {
-    const keyLength = lengthOf(key);
-    const valueLength = lengthOf(value);
+    const keyLength = this.#lengthOf(key);
+    const valueLength = this.#lengthOf(value);
     let fieldsSize = fieldSize(keyLength) + fieldSize(valueLength) + varintSize(headers.length);
-    for (const [name, content] of headers) fieldsSize += fieldSize(lengthOf(name)) + fieldSize(lengthOf(content));
+    if (headers.length > 0) fieldsSize += this.#sizeOfHeaders(headers);
 
     const atMost = fieldsSize + 21; // The length, attributes, and the two deltas.
     if (this.#at + atMost > this.#maxBytes || Math.abs(timestamp - this.#baseTimestamp) >= MAX_DELTA)
@@ -52,10 +58,7 @@ export class BatchWriter {
     this.#field(key, keyLength);
     this.#field(value, valueLength);
     this.#varint(headers.length);
-    for (const [name, content] of headers) {
-      this.#field(name, lengthOf(name));
-      this.#field(content, lengthOf(content));
-    }
+    if (headers.length > 0) this.#headers(headers);
     return this.#at - start;
   }
 
@@ -89,15 +92,34 @@ export class BatchWriter {
     this.#bytes = bytes;
   }
 
+  #sizeOfHeaders(headers: readonly Header[]): number {
+    let size = 0;
+    for (const [name, content] of headers) size += fieldSize(this.#lengthOf(name)) + fieldSize(this.#lengthOf(content));
+    return size;
+  }
+
+  #headers(headers: readonly Header[]): void {
+    for (const [name, content] of headers) {
+      this.#field(name, this.#lengthOf(name));
+      this.#field(content, this.#lengthOf(content));
+    }
+  }
+
   #field(payload: Payload | null, length: number): void {
     this.#varint(length);
     if (payload === null) return;
     const bytes = this.#bytes;
     const at = this.#at;
     if (typeof payload !== 'string') bytes.set(payload, at);
-    else if (length > SHORT_TEXT || length !== payload.length) bytes.write(payload, at);
+    else if (length > SHORT_TEXT || length !== payload.length) bytes.write(payload, at, this.#encoding);
     else for (let i = 0; i < length; i++) bytes[at + i] = payload.charCodeAt(i);
     this.#at += length;
+  }
+
+  #lengthOf(payload: Payload | null): number {
+    if (payload === null) return -1;
+    if (typeof payload !== 'string' || this.#encoding === 'latin1') return payload.length;
+    return payload.length <= SHORT_TEXT && isAscii(payload) ? payload.length : Buffer.byteLength(payload);
   }
 
   #varint(value: number): void {
@@ -119,12 +141,4 @@ function varintSize(value: number): number {
 
 function fieldSize(length: number): number {
   return varintSize(length) + Math.max(length, 0);
-}
-
-function lengthOf(payload: Payload | null): number {
-  if (payload === null) return -1;
-  if (typeof payload !== 'string') return payload.length;
-  if (payload.length > SHORT_TEXT) return Buffer.byteLength(payload);
-  for (let i = 0; i < payload.length; i++) if (payload.charCodeAt(i) > 0x7f) return Buffer.byteLength(payload);
-  return payload.length;
 }
