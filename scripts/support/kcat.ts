@@ -14,6 +14,8 @@ export interface KcatRecord {
 export interface KcatOptions {
   /** librdkafka properties, over the defaults. */
   readonly config?: Readonly<Record<string, string>>;
+  /** Where to start in each partition. A negative number counts back from the end. */
+  readonly from?: number;
 }
 
 const DEFAULTS = { 'isolation.level': 'read_committed', 'check.crcs': 'true', 'fetch.wait.max.ms': '10' };
@@ -26,10 +28,11 @@ export async function scanTopic(
   brokers: readonly string[],
   topic: string,
   visit: (record: KcatRecord) => void,
-  { config }: KcatOptions = {},
+  { config, from }: KcatOptions = {},
 ): Promise<void> {
   const properties = Object.entries({ ...DEFAULTS, ...config }).flatMap((entry) => ['-X', entry.join('=')]);
-  const args = ['-C', '-b', brokers.join(), '-t', topic, '-o', 'beginning', '-e', '-q', '-f', FORMAT, ...properties];
+  const start = String(from ?? 'beginning');
+  const args = ['-C', '-b', brokers.join(), '-t', topic, '-o', start, '-e', '-q', '-f', FORMAT, ...properties];
   const kcat = spawn('kcat', args, { stdio: ['ignore', 'pipe', 'pipe'] });
   const closed = once(kcat, 'close');
   let complaints = '';

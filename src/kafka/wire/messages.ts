@@ -28,7 +28,7 @@ type Message<D extends Definition> = (
   ...args: Parameters<D['createRequest']>
 ) => Request<ReturnType<D['parseResponse']>>;
 
-function message<D extends Definition>(path: string, { flexible = true, tolerates }: Traits = {}): Message<D> {
+export function message<D extends Definition>(path: string, { flexible = true, tolerates }: Traits = {}): Message<D> {
   let loaded: D | undefined;
   return (...args) => {
     loaded ??= fromLibrary<D>(`apis/${path}`);

@@ -1,0 +1,124 @@
+import { join } from 'node:path';
+import type { TopicPartition } from '../../src/kafka/port.ts';
+import { CHANGELOG_SUFFIX, parseClientId, transactionalId } from '../../src/runtime/names.ts';
+import { parseOwnership } from '../../src/runtime/ownership.ts';
+import { scratchDirectory } from '../support/paths.ts';
+import { waitFor } from '../support/wait.ts';
+import type { Observer } from './observer.ts';
+import type { TopologyName, Traffic } from './traffic.ts';
+import { type Flavour, Worker } from './worker.ts';
+
+const PATIENCE_MS = 150_000;
+
+interface Holding extends TopicPartition {
+  readonly worker: Worker;
+}
+
+/** The instances of one application, with default settings, at work on some traffic. */
+export class Fleet {
+  readonly appId: string;
+  readonly output: string;
+  readonly workers: readonly Worker[];
+  readonly #observer: Observer;
+  readonly #traffic: Traffic;
+  readonly #topology: TopologyName;
+  readonly #scratch = scratchDirectory('fleet');
+
+  constructor(observer: Observer, traffic: Traffic, topology: TopologyName, flavour: Flavour, size: number) {
+    const appId = [topology, flavour.driver, flavour.runtime, this.#scratch.path.slice(-6)].join('-');
+    this.appId = appId;
+    this.output = `${appId}.output`;
+    this.#observer = observer;
+    this.#traffic = traffic;
+    this.#topology = topology;
+    const settings = { ...traffic.settingsFor(topology), output: this.output };
+    const job = { topology, appId, settings, flavour, brokers: observer.brokers };
+    this.workers = Array.from({ length: size }, (_, i) => new Worker(job, join(this.#scratch.path, String(i))));
+  }
+
+  /**
+   * Resolves once the workers on duty are the whole group, and have committed every partition beyond where it ended when
+   * they had it. So they have taken over, restored, and caught up.
+   */
+  async working(): Promise<void> {
+    const { admin } = this.#observer.driver;
+    let marks: number[] | undefined;
+    await this.until('its workers to be at work', async () => {
+      const inputs = (await this.#holdings())
+        ?.filter(({ topic }) => !topic.endsWith(CHANGELOG_SUFFIX))
+        .sort((a, b) => a.topic.localeCompare(b.topic) || a.partition - b.partition);
+      if (!inputs) return false;
+      marks ??= await admin.listOffsets(inputs, 'end');
+      const committed = await admin.committedOffsets(this.appId, inputs, 'latest');
+      return inputs.every(({ worker }, i) => {
+        const offset = committed[i];
+        return offset && parseOwnership(offset)?.owner === worker.instanceId && offset.offset >= Number(marks?.[i]);
+      });
+    });
+  }
+
+  /** The owner of the nth partition, counting first the topics with the fewest: the stages that keep order. */
+  async pick(n: number): Promise<Worker> {
+    const holdings = await this.until('a stable group', () => this.#holdings());
+    const width = (topic: string): number => holdings.filter((other) => other.topic === topic).length;
+    holdings.sort((a, b) => width(a.topic) - width(b.topic) || a.topic.localeCompare(b.topic));
+    return holdings[n % holdings.length].worker;
+  }
+
+  transactionalIdOf({ instanceId }: Worker): string {
+    return transactionalId(this.appId, String(instanceId));
+  }
+
+  inTransaction(worker: Worker): Promise<boolean> {
+    return this.#observer.hasOpenTransaction(this.transactionalIdOf(worker));
+  }
+
+  /** Once the traffic has ended: waits for all output, stops the workers, and has kcat check the output again. */
+  async finish(): Promise<void> {
+    const check = (): Promise<string | undefined> => this.#traffic.check(this.#topology, this.output);
+    await this.working();
+    await this.until('all of its output', async () => !(await check()), 500);
+    await Promise.all(this.workers.map((worker) => this.terminate(worker)));
+    const missing = await check();
+    if (missing) throw new Error(`${this.output} lacks ${missing}.`);
+  }
+
+  async terminate(worker: Worker): Promise<void> {
+    worker.onDuty = false;
+    const { code, signal } = await worker.process.stop();
+    if (code !== 0) throw new Error(`A worker ended with ${code ?? signal} on SIGTERM.\n${this.#logs()}`);
+  }
+
+  /** Like `waitFor`, but fails at once if a worker ends by itself, and then shows all their logs. */
+  until<T>(what: string, probe: () => T | Promise<T>, intervalMs = 100): ReturnType<typeof waitFor<T>> {
+    const whileAlive = (): T | Promise<T> => {
+      if (this.workers.some(({ onDuty, process }) => onDuty && !process.running)) throw new Error('A worker ended.');
+      return probe();
+    };
+    return waitFor(what, whileAlive, { timeoutMs: PATIENCE_MS, intervalMs }).catch((cause: Error) => {
+      throw new Error(`${this.appId}: ${cause.message}\n${this.#logs()}`, { cause });
+    });
+  }
+
+  async remove(): Promise<void> {
+    await Promise.all(this.workers.map(({ process }) => process.kill()));
+    this.#scratch.remove();
+  }
+
+  /** Who holds what, if the group is stable and is made of the workers on duty. */
+  async #holdings(): Promise<Holding[] | undefined> {
+    const { stable, members } = await this.#observer.driver.admin.describeGroup(this.appId);
+    const onDuty = this.workers.filter((worker) => worker.onDuty);
+    const workers = members.map(({ clientId }) =>
+      onDuty.find(({ instanceId }) => instanceId === parseClientId(clientId)?.instanceId),
+    );
+    if (!stable || members.length !== onDuty.length || workers.includes(undefined)) return undefined;
+    return members.flatMap(({ partitions }, i) =>
+      partitions.map((place) => ({ ...place, worker: workers[i] as Worker })),
+    );
+  }
+
+  #logs(): string {
+    return this.workers.map(({ process }, i) => `Worker ${i}:\n${process.lastOutput()}`).join('\n');
+  }
+}

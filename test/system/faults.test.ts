@@ -1,0 +1,49 @@
+import { expect, inject, onTestFinished, test } from 'vitest';
+import { startKafka } from '../../scripts/servers/kafka.ts';
+import { crash, freeze, loseBroker, loseCluster, restartBroker, terminate } from '../../scripts/soak/faults.ts';
+import { trial } from '../../scripts/soak/trial.ts';
+import { FLAVOURS } from '../../scripts/soak/worker.ts';
+
+const TAKEOVER_SECONDS = 20;
+const timeout = 600_000;
+
+test.for(FLAVOURS)(
+  'on $driver under $runtime, the output is exact after kill -9, SIGSTOP, SIGTERM and a lost disk',
+  { timeout },
+  async (flavour, { annotate }) => {
+    const takeovers: number[] = [];
+    const options = { brokers: inject('brokers'), flavours: [flavour], instances: 3, transactionsPerSecond: 400 };
+    const transactions = await trial(options, (fleets) =>
+      Promise.all(
+        fleets.map(async (fleet) => {
+          takeovers.push(await crash(fleet, await fleet.pick(0)));
+          await freeze(fleet, await fleet.pick(2));
+          await terminate(fleet, await fleet.pick(3), { loseDisk: true });
+        }),
+      ),
+    );
+    await annotate(`${transactions} transactions; takeovers in ${takeovers.map((s) => s.toFixed(1)).join(' and ')} s`);
+    expect(Math.max(...takeovers)).toBeLessThan(TAKEOVER_SECONDS);
+  },
+);
+
+test('on every driver, the output is exact after losing each broker of three, and then all', { timeout }, async () => {
+  const kafka = await startKafka({ brokers: 3 });
+  onTestFinished(kafka.stop);
+  const options = { brokers: kafka.brokers, flavours: FLAVOURS, instances: 2, transactionsPerSecond: 100 };
+  await trial(options, async (fleets, observer) => {
+    const roles = fleets.flatMap((fleet) => [
+      () => observer.leaderOf(fleet.output),
+      () => observer.coordinatorOf('group', fleet.appId),
+      ...fleet.workers.map((worker) => () => observer.coordinatorOf('transaction', fleet.transactionalIdOf(worker))),
+    ]);
+    const spared = new Set(roles);
+    for (const broker of kafka.nodes) {
+      for (const holder of spared) if ((await holder()) === broker.address) spared.delete(holder);
+      await loseBroker(fleets, broker);
+    }
+    expect(spared.size, 'leaders and coordinators that were never lost').toBe(0);
+    await restartBroker(fleets, kafka.nodes[0]);
+    await loseCluster(fleets, kafka.nodes);
+  });
+});
