@@ -8,6 +8,7 @@ import type { Workshop } from './workshop.ts';
 // Uncommitted work is bounded by each of these. Processing waits for the commit in flight when one is reached.
 const MAX_OUTPUT_BYTES = 16 << 20;
 const MAX_INPUT_BYTES = 64 << 20;
+const MAX_STATE_BYTES = 16 << 20;
 const MAX_STEPS = 250_000;
 
 /** One Kafka transaction at a time, in flight while the next one's records are processed. */
@@ -43,6 +44,7 @@ export class Committer {
     return (
       this.#shop.outbox.bytes >= MAX_OUTPUT_BYTES ||
       this.#inputBytes() - this.#sealedInputBytes >= MAX_INPUT_BYTES ||
+      this.#shop.stores.reduce((sum, store) => sum + store.openBytes, 0) >= MAX_STATE_BYTES ||
       this.#shop.scheduler.steps - this.#sealedSteps >= MAX_STEPS
     );
   }

@@ -33,6 +33,11 @@ export class Store implements TopicPartition {
     return this.#workspace;
   }
 
+  /** Roughly the memory that its work since the last commit holds. */
+  get openBytes(): number {
+    return this.#workspace?.openBytes ?? 0;
+  }
+
   seal(outbox: Outbox, now: number): void {
     const writer = outbox.writer(this.topic, 'latin1');
     this.#workspace?.seal((key, value) => writer.append(this.partition, key, value, now));

@@ -67,7 +67,6 @@ export class StateDirectory {
     return this.#memory.dirtyBytes > this.#budgetBytes * DIRTY_SHARE;
   }
 
-  /** One shard at a time, since each batch is a copy. */
   async flush(): Promise<void> {
     for (const shard of this.#shards.values()) await shard.flush();
   }

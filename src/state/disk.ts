@@ -7,7 +7,7 @@ export type Entry = readonly [key: Binary, value: Binary];
 /** A sorted key-value store. Failures are STATE_DIRECTORY_FAILED. */
 export interface Disk {
   get(key: Binary): Binary | undefined;
-  /** All or nothing. */
+  /** In order: a crash or a failure may keep the first changes without the rest, but never the other way round. */
   write(changes: Iterable<Change>): Promise<void>;
   /** The first entries from `from`, and before `to`. */
   scan(from: Binary, to: string, limit: number): Promise<Entry[]>;

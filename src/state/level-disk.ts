@@ -1,4 +1,3 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Level } from 'level';
 import { type Binary, endOfPrefix } from '../codecs/binary.ts';
 import { messageOf, TailraceError } from '../errors.ts';
@@ -7,9 +6,9 @@ import type { Change, Disk, Entry } from './disk.ts';
 import { BatchChain, CHAIN_RANGE } from './integrity/batch-chain.ts';
 import { findUnsoundTables, tablesInUse } from './integrity/tables.ts';
 
-/** Building a batch is synchronous, so a large one gives way to heartbeats and commits this often. */
-const CHANGES_PER_TURN = 2048;
-const DELETIONS_PER_BATCH = 16_384;
+/** A batch is built in one turn, and copied twice, so a large write goes in several. */
+const BATCH_CHANGES = 8192;
+const BATCH_BYTES = 2 << 20;
 /** LevelDB maps its open tables into memory, so few are kept open. */
 const OPTIONS = { writeBufferSize: 8 << 20, cacheSize: 8 << 20, maxOpenFiles: 74 };
 
@@ -78,16 +77,16 @@ export class LevelDisk implements Disk {
   }
 
   async write(changes: Iterable<Change>): Promise<void> {
-    const batch = this.#db.batch();
-    const add = ([key, value]: Change): unknown => (value === null ? batch.del(key) : batch.put(key, value));
-    let count = 0;
+    let batch: Change[] = [];
+    let bytes = 0;
     for (const change of changes) {
-      add(change);
-      if (++count % CHANGES_PER_TURN === 0) await nextTurn();
+      batch.push(change);
+      bytes += change[0].length + (change[1]?.length ?? 0);
+      if (batch.length < BATCH_CHANGES && bytes < BATCH_BYTES) continue;
+      await this.#writeBatch(batch);
+      [batch, bytes] = [[], 0];
     }
-    this.#chain.link().forEach(add);
-    this.#lastWrite = this.#lastWrite.then(() => batch.write());
-    await this.#lastWrite.catch(this.#fail);
+    if (batch.length > 0) await this.#writeBatch(batch);
   }
 
   scan(from: Binary, to: string, limit: number): Promise<Entry[]> {
@@ -96,7 +95,7 @@ export class LevelDisk implements Disk {
 
   /** Not LevelDB's own `clear`, whose batches could be lost unnoticed. */
   async clear(prefix: Binary): Promise<void> {
-    const range = { gte: prefix, lt: endOfPrefix(prefix), limit: DELETIONS_PER_BATCH };
+    const range = { gte: prefix, lt: endOfPrefix(prefix), limit: BATCH_CHANGES };
     for (;;) {
       const keys = await this.#db.keys(range).all().catch(this.#fail);
       if (keys.length === 0) return;
@@ -107,6 +106,15 @@ export class LevelDisk implements Disk {
 
   close(): Promise<void> {
     return this.#db.close();
+  }
+
+  /** As an array, since a chained batch keeps its native copy until it is garbage-collected. */
+  #writeBatch(changes: readonly Change[]): Promise<void> {
+    const operations = [...changes, ...this.#chain.link()].map(([key, value]) =>
+      value === null ? { type: 'del' as const, key } : { type: 'put' as const, key, value },
+    );
+    this.#lastWrite = this.#lastWrite.then(() => this.#db.batch(operations));
+    return this.#lastWrite.catch(this.#fail);
   }
 
   readonly #fail = (cause: unknown): never => fail(this.#db.location, cause);

@@ -4,6 +4,9 @@ import { messageOf, TailraceError } from '../errors.ts';
 import type { Cells, Format } from './cells.ts';
 import type { CommittedTable, Held } from './committed-table.ts';
 
+/** What a slot and its place in a Map cost on the heap, beyond its key and value. */
+const SLOT_BYTES = 96;
+
 interface Slot<V> {
   readonly key: Binary;
   value: V | undefined;
@@ -28,11 +31,20 @@ export class Overlay<V> implements Cells<V> {
   #sealed: Map<Binary, Slot<V>> | undefined;
   /** A callback mostly uses one key several times over. */
   #last: Slot<V> | undefined;
+  #readBytes = 0;
+  #changes = 0;
+  /** Values are not encoded until they are sealed, so the last ones that were stand for them. */
+  #usualValueBytes = 0;
 
   constructor(name: string, committed: CommittedTable, format: Format<V>) {
     this.#name = name;
     this.#committed = committed;
     this.#format = format;
+  }
+
+  /** Roughly what the open layer holds. */
+  get openBytes(): number {
+    return this.#open.size * SLOT_BYTES + Math.max(this.#readBytes, this.#changes * this.#usualValueBytes);
   }
 
   get(key: Binary): V | undefined {
@@ -41,6 +53,7 @@ export class Overlay<V> implements Cells<V> {
 
   set(key: Binary, value: V | undefined): void {
     const slot = this.#find(key) ?? this.#add(key, undefined, false, undefined);
+    if (!slot.changed) this.#changes++;
     slot.value = value;
     slot.changed = true;
   }
@@ -52,13 +65,17 @@ export class Overlay<V> implements Cells<V> {
   /** Closes the open layer, and hands its net changes to `log`. */
   seal(log: (key: Binary, value: Binary | null) => void): void {
     if (this.#open.size === 0) return;
+    let bytes = 0;
     for (const slot of this.#open.values()) {
       const { key, value, changed, absentBelow } = slot;
       slot.value = undefined;
       if (!changed || (value === undefined && absentBelow)) continue;
       slot.stored = value === undefined ? null : this.#write(value);
+      bytes += key.length + (slot.stored?.length ?? 0);
       log(key, slot.stored);
     }
+    if (this.#changes > 0) this.#usualValueBytes = bytes / this.#changes;
+    this.#readBytes = this.#changes = 0;
     this.#sealed = this.#open;
     this.#open = new Map();
     this.#last = undefined;
@@ -85,6 +102,7 @@ export class Overlay<V> implements Cells<V> {
     const found = sealed === undefined ? this.#committed.find(key) : undefined;
     const stored = sealed ?? found?.value ?? null;
     if (stored === null) return this.#add(key, undefined, true, found);
+    this.#readBytes += stored?.length ?? 0;
     return this.#add(key, readStored(this.#name, this.#format, stored), false, found);
   }
 

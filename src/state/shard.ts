@@ -5,7 +5,10 @@ import type { Change, Disk, Entry } from './disk.ts';
 export const CHECKPOINT_PREFIX = 'c';
 const DATA_PREFIX = 'd';
 
-/** How far into which changelog a shard's entries reach. It is written to disk in one batch with them. */
+/**
+ * How far into which changelog a shard's entries reach. It goes to disk after them, so a crash can leave entries
+ * that are ahead of it, which replaying the changelog only writes again.
+ */
 export interface Checkpoint {
   readonly topicId: string;
   readonly offset: number;

@@ -21,6 +21,10 @@ export class Workspace implements Tables {
     this.#undo = undo;
   }
 
+  get openBytes(): number {
+    return this.#overlays.reduce((sum, { overlay }) => sum + overlay.openBytes, 0);
+  }
+
   table<V>(name: string, format: Format<V>): Cells<V> {
     const undo = this.#undo;
     if (!undo) return this.#overlay(name, format);

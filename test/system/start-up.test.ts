@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, inject, test } from 'vitest';
@@ -12,6 +13,7 @@ import { execTailrace, startInstance, testDirectory } from './support/tailrace.t
 
 const brokers = inject('brokers');
 
+const STEP = 'export enum Step { One = 1 }';
 const WORD_COUNT = `
 import { map } from 'rxjs';
 import { defineTopology, integer, keyBy, process, setting, source, text, to, topic, valueState } from 'tailrace';
@@ -43,7 +45,7 @@ describe.each(['node', 'deno'] as const)('under %s', (runtime) => {
     const cwd = testDirectory();
     mkdirSync(join(cwd, 'src'));
     writeFileSync(join(cwd, 'src/words.ts'), WORD_COUNT);
-    writeFileSync(join(cwd, 'src/step.ts'), 'export enum Step { One = 1 }');
+    writeFileSync(join(cwd, 'src/step.ts'), STEP);
     if (manifest) writeFileSync(join(cwd, 'package.json'), manifest);
     const stem = uniqueName('words');
     const options = { brokers, appId: stem, runtime, cwd, settings: { stem }, stateDir: testDirectory() };
@@ -123,4 +125,25 @@ test('shuffle topics are purged, and added input partitions are read', async () 
   const shuffle = partitionsOf(`${book.appId}.tailrace.by-account.shuffle`, 2);
   await waitFor('the purge', async () => (await admin.listOffsets(shuffle, 'start')).every((offset) => offset > 0));
   for (const app of apps) expect((await app.stop()).code).toBe(0);
+});
+
+test('a record that is too large for its topic stops the application, and is not lost', async () => {
+  const cwd = testDirectory();
+  const stem = uniqueName('large');
+  writeFileSync(join(cwd, 'words.ts'), WORD_COUNT);
+  writeFileSync(join(cwd, 'step.ts'), STEP);
+  await createTopics(brokers, { [`${stem}.in`]: 1 });
+  await createTopics(brokers, { [`${stem}.out`]: 1 }, { 'max.message.bytes': '1000' });
+  const word = randomBytes(2000).toString('hex');
+  await produce(brokers, [{ topic: `${stem}.in`, partition: 0, key: null, payload: word }]);
+  const options = { brokers, appId: stem, cwd, settings: { stem }, stateDir: testDirectory() };
+
+  const app = await startInstance('words.ts', options);
+  expect((await app.exited).code).toBe(1);
+  expect(app.stderr).toMatch(new RegExp(`${stem}.out.*max.message.bytes.*RECORD_TOO_LARGE`));
+
+  await (await testDriver(brokers)).admin.deleteTopics([`${stem}.out`]);
+  await startInstance('words.ts', options);
+  const written = await waitForRecords(brokers, `${stem}.out`, 1);
+  expect(written.map(({ key, value }) => `${key} ${value}`)).toEqual([`${word} 1`]);
 });
