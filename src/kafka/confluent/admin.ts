@@ -3,6 +3,7 @@ import type { Admin, PartitionOffset, TopicInfo, TopicPartition } from '../port.
 import type { AdminCalls } from './admin-calls.ts';
 import { isFailure, missingError } from './failures.ts';
 import { CALL_TIMEOUT_MS } from './handle.ts';
+import { Sightings } from './sightings.ts';
 
 const QUICK = { timeout: CALL_TIMEOUT_MS };
 /** A change that timed out may still be made, so it is not given up on early. */
@@ -17,6 +18,20 @@ export function confluentAdmin(calls: AdminCalls): ConfluentAdmin {
   /** Refusals that match `isDone` mean that an earlier try, or someone else, has made the change. */
   const change = (action: string, isDone: RegExp, run: () => Promise<void>): Promise<void> =>
     calls.attempt(action, () => run().catch((error) => (isFailure(error, isDone) ? undefined : Promise.reject(error))));
+
+  const sightings = new Sightings();
+  const describeOnce = (names: readonly string[]): Promise<(TopicInfo | undefined)[]> =>
+      calls.attempt(`describe ${names.join(', ')}`, async () => {
+        if (names.length === 0) return [];
+        const topics = await calls.call('describeTopics', [...new Set(names)], QUICK);
+        const existing = calls.checked(topics, NO_TOPIC).filter(({ error }) => !error?.code);
+        return names.map((name) => {
+          const topic = existing.find((each) => each.name === name);
+          if (!topic) return undefined;
+          const id = Buffer.from(topic.topicId.base64, 'base64').toString('base64url');
+          return { name, id, partitions: topic.partitions.length };
+        });
+      });
 
   /** Brokers hear of a change a moment after the controller has made it. */
   async function untilSeen(names: readonly string[], isSeen: (topic?: TopicInfo) => boolean): Promise<void> {
@@ -45,18 +60,7 @@ export function confluentAdmin(calls: AdminCalls): ConfluentAdmin {
         return names.filter((name) => !/^__(consumer_offsets|transaction_state|share_group_state)$/.test(name));
       }),
 
-    describeTopics: (names) =>
-      calls.attempt(`describe ${names.join(', ')}`, async () => {
-        if (names.length === 0) return [];
-        const topics = await calls.call('describeTopics', [...new Set(names)], QUICK);
-        const existing = calls.checked(topics, NO_TOPIC).filter(({ error }) => !error?.code);
-        return names.map((name) => {
-          const topic = existing.find((each) => each.name === name);
-          if (!topic) return undefined;
-          const id = Buffer.from(topic.topicId.base64, 'base64').toString('base64url');
-          return { name, id, partitions: topic.partitions.length };
-        });
-      }),
+    describeTopics: (names) => sightings.describe(names, () => describeOnce(names), calls.handle),
 
     async createTopics(topics) {
       const names = topics.map(({ name }) => name);
@@ -80,6 +84,7 @@ export function confluentAdmin(calls: AdminCalls): ConfluentAdmin {
 
     async deleteTopics(names) {
       const doomed = (await admin.describeTopics(names)).filter((topic) => topic !== undefined);
+      sightings.expectDeletion(names);
       for (const { name } of doomed) {
         await change(`delete ${name}`, NO_TOPIC, () => calls.call('deleteTopic', name, CHANGE_TIMEOUT_MS));
       }

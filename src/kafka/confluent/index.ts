@@ -1,3 +1,4 @@
+import { hasCode } from '../../errors.ts';
 import type { Connect, ConnectOptions, Driver } from '../port.ts';
 import { loadAddon } from './addon.ts';
 import { confluentAdmin } from './admin.ts';
@@ -19,10 +20,16 @@ export const connectConfluent: Connect = async (options: ConnectOptions): Promis
   await firstContact(clients, options.brokers);
   const borrowed = new BorrowedAdmin(options);
   const admin = confluentAdmin(new AdminCalls(clients));
+  // The borrowed connection may go to a broker that has yet to hear of a new topic.
+  const topicConfig = (name: string): Promise<Record<string, string>> =>
+    borrowed.topicConfig(name).catch(async (error) => {
+      if (hasCode(error, 'TOPIC_MISSING') && (await admin.describeTopics([name]))[0]) return topicConfig(name);
+      throw error;
+    });
   return {
     admin: {
       ...admin,
-      topicConfig: (name) => borrowed.topicConfig(name),
+      topicConfig,
       describeGroup: (groupId) => borrowed.describeGroup(groupId),
     },
     createReader: (onChange) => createReader(clients, admin, onChange),
