@@ -102,7 +102,7 @@ export class Overlay<V> implements Cells<V> {
     const found = sealed === undefined ? this.#committed.find(key) : undefined;
     const stored = sealed ?? found?.value ?? null;
     if (stored === null) return this.#add(key, undefined, true, found);
-    this.#readBytes += stored?.length ?? 0;
+    this.#readBytes += stored.length;
     return this.#add(key, readStored(this.#name, this.#format, stored), false, found);
   }
 
