@@ -21,17 +21,17 @@ export function confluentAdmin(calls: AdminCalls): ConfluentAdmin {
 
   const sightings = new Sightings();
   const describeOnce = (names: readonly string[]): Promise<(TopicInfo | undefined)[]> =>
-      calls.attempt(`describe ${names.join(', ')}`, async () => {
-        if (names.length === 0) return [];
-        const topics = await calls.call('describeTopics', [...new Set(names)], QUICK);
-        const existing = calls.checked(topics, NO_TOPIC).filter(({ error }) => !error?.code);
-        return names.map((name) => {
-          const topic = existing.find((each) => each.name === name);
-          if (!topic) return undefined;
-          const id = Buffer.from(topic.topicId.base64, 'base64').toString('base64url');
-          return { name, id, partitions: topic.partitions.length };
-        });
+    calls.attempt(`describe ${names.join(', ')}`, async () => {
+      if (names.length === 0) return [];
+      const topics = await calls.call('describeTopics', [...new Set(names)], QUICK);
+      const existing = calls.checked(topics, NO_TOPIC).filter(({ error }) => !error?.code);
+      return names.map((name) => {
+        const topic = existing.find((each) => each.name === name);
+        if (!topic) return undefined;
+        const id = Buffer.from(topic.topicId.base64, 'base64').toString('base64url');
+        return { name, id, partitions: topic.partitions.length };
       });
+    });
 
   /** Brokers hear of a change a moment after the controller has made it. */
   async function untilSeen(names: readonly string[], isSeen: (topic?: TopicInfo) => boolean): Promise<void> {
