@@ -69,7 +69,7 @@ export function framedCodec<T>(
       return {
         encode: (value) => write(value, (schema) => idRef(registry.register(subject, schema))),
         decode(bytes: Buffer): T {
-          const headers = activeTurn?.raw?.headers();
+          const headers = activeTurn()?.raw?.headers();
           const { ref, body } = topicFrame(
             bytes,
             part,

@@ -45,7 +45,7 @@ class TurnRecord implements CurrentRecord {
   }
 
   #ownTurn(): Turn {
-    if (activeTurn === this.#turn && (this.offset ?? this.#turn.offset) === this.#turn.offset) return this.#turn;
+    if (activeTurn() === this.#turn && (this.offset ?? this.#turn.offset) === this.#turn.offset) return this.#turn;
     throw new TypeError("A record's key and headers can be read only while it is being processed.");
   }
 }
@@ -69,7 +69,7 @@ function scoped<T, F extends 'timestamp' | 'headers'>(
     new Observable((subscriber) =>
       stream.subscribe({
         next(element: T): void {
-          const turn = activeTurn;
+          const turn = activeTurn();
           if (!turn) return subscriber.next(element);
           const outer = turn[field];
           try {

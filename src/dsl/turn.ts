@@ -59,10 +59,15 @@ export class Turn {
   }
 }
 
-export let activeTurn: Turn | undefined;
+let active: Turn | undefined;
+
+/** A function, since not every module loader keeps an exported variable live. */
+export function activeTurn(): Turn | undefined {
+  return active;
+}
 
 export function setActiveTurn(turn: Turn | undefined): void {
-  activeTurn = turn;
+  active = turn;
 }
 
 export function outsideTurn(what: string): TailraceError {
@@ -74,8 +79,8 @@ export function outsideTurn(what: string): TailraceError {
 }
 
 export function requireTurn(what: string): Turn {
-  if (!activeTurn) throw outsideTurn(what);
-  return activeTurn;
+  if (!active) throw outsideTurn(what);
+  return active;
 }
 
 export function checkedTimestamp(timestamp: number): number {

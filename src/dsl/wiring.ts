@@ -85,7 +85,7 @@ class Listener<T> {
   }
 
   next(element: T): void {
-    const turn = activeTurn;
+    const turn = activeTurn();
     if (!turn) return this.#wiring.onFault(outsideTurn(`An element reached ${titleOf(this.#node)}`));
     if (turn.failure) return;
     turn.touched = true;
@@ -98,8 +98,9 @@ class Listener<T> {
 
   error(error: unknown): void {
     const title = titleOf(this.#node);
-    if (!activeTurn) return this.#wiring.fault(`The stream into ${title} failed: ${messageOf(error)}`, error);
-    activeTurn.fail(error, `an RxJS operator before ${title}`);
+    const turn = activeTurn();
+    if (!turn) return this.#wiring.fault(`The stream into ${title} failed: ${messageOf(error)}`, error);
+    turn.fail(error, `an RxJS operator before ${title}`);
     // An error ends a subscription, and the stream has to go on if the record is dead-lettered.
     listen(this.#wiring, this.#node, this.#inlet);
   }
@@ -148,7 +149,7 @@ export class Outlet<T> extends Observable<T> {
     this.#subscribers = [...this.#subscribers, subscriber];
     return () => {
       this.#subscribers = this.#subscribers.filter((other) => other !== subscriber);
-      if (activeTurn?.failure) return;
+      if (activeTurn()?.failure) return;
       wiring.fault(
         `A branch after ${title} ended, as take, first and catchError make it do, and would drop every later record. ` +
           'Use filter, or state, to pass over records, and try/catch or a dead-letter topic for errors.',
