@@ -131,9 +131,11 @@ it('does not hold up an orderly shutdown of Postgres, and carries on after it', 
   const { db, source } = await scene(`${ITEMS} CREATE TABLE other (n int)`);
   await source.streaming();
   await db.sql('INSERT INTO items VALUES (1); INSERT INTO other VALUES (1)');
-  await Promise.all([expect(source.until(() => false)).rejects.toThrow(), postgres.stop()]);
+  // The runtime closes a reader that has failed.
+  const reading = source.until(() => false).finally(source.close);
+  await Promise.all([expect(reading).rejects.toThrow(), postgres.stop()]);
   expect(postgres.log).toContain('database system is shut down');
-  await Promise.all([source.close(), postgres.start()]);
+  await postgres.start();
   await db.sql('INSERT INTO items VALUES (2)');
   await source.ended(2);
   expect(source.events.map(({ after }) => after.id)).toEqual([1, 2]);
