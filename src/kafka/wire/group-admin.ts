@@ -27,7 +27,7 @@ export function groupAdmin(
       return places.map(({ topic, partition }): CommittedOffset | undefined => {
         const entry = found.get(partitionName({ topic, partition }));
         if (!entry || entry.committedOffset < 0n) return undefined;
-        // Confluent's add-on ends metadata with a NUL, and an application may have run on that driver before.
+        // Both drivers end metadata with a NUL, which Confluent's add-on needs.
         const metadata = (entry.metadata ?? '').replace(/\0$/, '');
         return { topic, partition, offset: Number(entry.committedOffset), metadata };
       });

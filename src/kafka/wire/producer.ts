@@ -87,7 +87,8 @@ class WireProducer implements Producer {
         partitionIndex: partition,
         committedOffset: BigInt(offset),
         committedLeaderEpoch: -1,
-        committedMetadata: metadata,
+        // Confluent's add-on reads metadata as a C string, and runs past the end of one that has no NUL.
+        committedMetadata: metadata && `${metadata}\0`,
       }));
       const request = messages.txnOffsetCommit(
         transactionalId,
