@@ -1,6 +1,8 @@
 import { createRequire } from 'node:module';
 import { dirname } from 'node:path';
 
+type Table = Readonly<Record<string, string>>;
+
 export const require: NodeJS.Require = createRequire(import.meta.url);
 
 const manifestFile = require.resolve('tailrace/package.json');
@@ -10,5 +12,9 @@ export const PACKAGE_ROOT: string = dirname(manifestFile);
 export const manifest: {
   readonly version: string;
   readonly description: string;
-  readonly exports: Readonly<Record<string, string>>;
+  readonly files: readonly string[];
+  readonly exports: Table;
+  readonly dependencies: Table;
+  readonly devDependencies: Table;
+  readonly peerDependencies: Table;
 } = require(manifestFile);

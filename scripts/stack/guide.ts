@@ -5,7 +5,7 @@ const SALES_TOPICS = ['orders', 'order_details', 'order_line_items'].map((table)
 /** Where the servers are, and what to try on them. Output and state go under `scratch`. */
 export function guide({ kafka, postgres, connect, apicurio, mongodb, sales, shop }: Stack, scratch: string): string {
   const run = (topology: string): string =>
-    `npx tailrace run ${topology} --brokers ${kafka.bootstrap} --state-dir ${scratch}/${topology}`;
+    `node bin/tailrace.js run ${topology} --brokers ${kafka.bootstrap} --state-dir ${scratch}/${topology}`;
   const salesSettings = `--set format=debezium-postgres --set markers=sales.transaction \\
     --set topics=${SALES_TOPICS} \\
     --set registry=${apicurio.url}`;

@@ -4,13 +4,22 @@ import { isUsageError, TailraceError } from '../errors.ts';
 import { manifest } from '../manifest.ts';
 import { captureCommand } from './capture.ts';
 import { describeCommand } from './describe.ts';
+import { initCommand } from './init.ts';
 import { replayCommand } from './replay.ts';
 import { resetCommand } from './reset.ts';
 import { runCommand } from './run.ts';
 import { savepointCommand } from './savepoint.ts';
 
 const program = new Command('tailrace').description(manifest.description).version(manifest.version).exitOverride();
-const commands = [runCommand, replayCommand, describeCommand, captureCommand, resetCommand, savepointCommand];
+const commands = [
+  initCommand,
+  runCommand,
+  replayCommand,
+  describeCommand,
+  captureCommand,
+  resetCommand,
+  savepointCommand,
+];
 for (const define of commands) define(program);
 
 /** Prints what went wrong, and returns the exit code. A stack trace is shown only where it points into user code or at a bug. */

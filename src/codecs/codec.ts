@@ -1,3 +1,5 @@
+/// <reference types="node" preserve="true" />
+
 /**
  * Turns values into bytes and back, for topics, shuffles and state.
  *
