@@ -9,6 +9,9 @@ export interface Line {
   readonly text: string;
   /** As `file:line`. */
   readonly place: string;
+  /** How many bytes of text have been read, and how many there are. */
+  readonly done: number;
+  readonly total: number;
 }
 
 /**
@@ -39,7 +42,7 @@ export async function readLines(file: string, code: ErrorCode): Promise<Iterable
         .replace(/^\ufeff+|\r+$/g, '')
         .split('\r')) {
         number++;
-        if (text.trim() !== '') yield { text, place: `${file}:${number}` };
+        if (text.trim() !== '') yield { text, place: `${file}:${number}`, done: start, total: utf8.length };
       }
     }
     if (damage) fail(`${file}:${number + 1}`, `The gzip data is cut off or damaged: ${messageOf(damage)}.`, damage);

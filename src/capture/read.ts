@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import { messageOf, TailraceError } from '../errors.ts';
 import type { Header } from '../kafka/records/batch.ts';
 import { readLines } from './lines.ts';
@@ -5,20 +6,28 @@ import type { RawRecord } from './record.ts';
 
 /** Far above any real topic. A replay makes a task for every partition up to the highest that it sees. */
 const MAX_PARTITION = 9999;
+const RECORDS_PER_REPORT = 10_000;
 const BASE64 = /^[A-Za-z0-9+/]*={0,2}$/;
 
 /** A line's offset and timestamp are optional, so that a case can be written by hand. */
 export type LoadedRecord = Omit<RawRecord, 'offset' | 'timestamp'> & Partial<Pick<RawRecord, 'offset' | 'timestamp'>>;
 
-export async function readCapture(file: string): Promise<LoadedRecord[]> {
+export async function readCapture(
+  file: string,
+  report?: (doneBytes: number, totalBytes: number) => void,
+): Promise<LoadedRecord[]> {
   const records: LoadedRecord[] = [];
-  for (const { text, place } of await readLines(file, 'INVALID_CAPTURE')) {
+  for (const { text, place, done, total } of await readLines(file, 'INVALID_CAPTURE')) {
     // kcat's notices, such as "% Reached end of topic".
     if (text.trimStart().startsWith('%')) continue;
     try {
       records.push(fromCaptured(parseLine(text)));
     } catch (cause) {
       throw new TailraceError('INVALID_CAPTURE', `${place}: ${messageOf(cause)}`, { cause });
+    }
+    if (report && records.length % RECORDS_PER_REPORT === 0) {
+      report(done, total);
+      await setImmediate();
     }
   }
   return records;

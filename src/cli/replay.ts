@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
-import { readCapture } from '../capture/read.ts';
-import { toCaptured } from '../capture/record.ts';
+import { type LoadedRecord, readCapture } from '../capture/read.ts';
+import { type RawRecord, toCaptured } from '../capture/record.ts';
 import { TailraceError } from '../errors.ts';
 import { layOutFor } from '../runtime/application.ts';
 import { replay } from '../runtime/replay.ts';
@@ -8,6 +8,10 @@ import { type TopologyFlags, topologyArgument, wholeNumber, withTopologyFlags } 
 import { loadTopology } from './load-topology.ts';
 import { createLogger } from './logging.ts';
 import { writeLines } from './output.ts';
+import { showProgress, type Work } from './progress.ts';
+
+/** A replay that is over sooner shows no progress. */
+const QUIET_MS = 1000;
 
 interface ReplayFlags extends TopologyFlags {
   readonly shuffle?: number;
@@ -38,7 +42,28 @@ async function replayFiles(name: string, files: readonly string[], flags: Replay
       `The topology reads topics, so name a capture: tailrace replay ${name} FILE`,
     );
   }
-  const records = (await Promise.all(files.map(readCapture))).flat();
-  const written = await replay(layout, records, { shuffleSeed: flags.shuffle, logger: await createLogger(flags) });
+  const logger = await createLogger(flags);
+  let current = (): Work | undefined => undefined;
+  const noticeable = Date.now() + QUIET_MS;
+  const hideProgress = showProgress(logger, () => (Date.now() < noticeable ? undefined : current()));
+
+  async function readAndReplay(): Promise<Iterable<RawRecord>> {
+    const captures: LoadedRecord[][] = [];
+    for (const file of files) {
+      const report = (done: number, total: number): void => {
+        current = () => ({ title: `Reading ${file}`, done, total });
+      };
+      captures.push(await readCapture(file, report));
+    }
+    return replay(layout, captures.flat(), {
+      shuffleSeed: flags.shuffle,
+      logger,
+      watch(progress) {
+        current = () => ({ title: 'Replaying', ...progress() });
+      },
+    });
+  }
+
+  const written = await readAndReplay().finally(hideProgress);
   await writeLines(Array.from(written, (record) => JSON.stringify(toCaptured(record))));
 }

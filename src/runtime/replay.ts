@@ -1,6 +1,7 @@
 import type { LoadedRecord } from '../capture/read.ts';
 import type { RawRecord } from '../capture/record.ts';
 import { TailraceError } from '../errors.ts';
+import type { EmbeddedBroker } from '../kafka/embedded/broker.ts';
 import { committedRecords, load } from '../kafka/embedded/contents.ts';
 import { partitionName } from '../kafka/partition-name.ts';
 import { seededRandom } from '../random.ts';
@@ -12,6 +13,8 @@ import { Rehearsal, type RehearsalOptions } from './rehearsal.ts';
 export interface ReplayOptions extends RehearsalOptions {
   /** Interleaves the partitions at random, whatever their timestamps. */
   readonly shuffleSeed?: number;
+  /** Is handed a function that tells how many of the input's offsets have been processed. */
+  watch?(progress: () => { done: number; total: number }): void;
 }
 
 /** Runs a topology over recorded input until every timeout has expired, and returns all that it wrote. */
@@ -49,12 +52,25 @@ export async function replay(
     broker.ensureTopic(topic, 1);
   }
 
+  options.watch?.(() => progressOf(broker, layout.appId, wanted));
   try {
     await rehearsal.endInput();
   } finally {
     await rehearsal.stop();
   }
   return outputs.flatMap((topic) => [...committedRecords(broker, topic)]);
+}
+
+function progressOf(broker: EmbeddedBroker, appId: string, topics: readonly string[]): { done: number; total: number } {
+  const { offsets } = broker.group(appId);
+  const progress = { done: 0, total: 0 };
+  for (const topic of topics) {
+    for (const [partition, log] of broker.topic(topic).logs.entries()) {
+      progress.done += Math.max((offsets.get(partitionName({ topic, partition }))?.offset ?? 0) - log.first, 0);
+      progress.total += log.end - log.first;
+    }
+  }
+  return progress;
 }
 
 /** Each partition goes at a pace of its own, which changes now and then, so that some run far ahead of others. */

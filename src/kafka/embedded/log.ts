@@ -28,6 +28,11 @@ export class PartitionLog {
     return Math.min(this.end, ...this.#open.values());
   }
 
+  /** The offset of the first record, which for a capture may be far above `start`. */
+  get first(): number {
+    return this.#entries[0]?.batch.baseOffset ?? this.end;
+  }
+
   append(batch: RecordBatch, outcome: Outcome = NOT_TRANSACTIONAL): void {
     if (outcome.state === 'open' && !this.#open.has(outcome)) this.#open.set(outcome, this.end);
     this.#entries.push({ batch: { ...batch, baseOffset: this.end }, outcome });
