@@ -7,6 +7,7 @@ import { ROOT } from './paths.ts';
 export interface Line {
   readonly topic: string;
   readonly partition: number;
+  readonly offset?: number;
   readonly ts?: number;
   /** Names and values in turn. */
   readonly headers?: readonly (string | null)[];

@@ -17,6 +17,8 @@ export interface RehearsalOptions extends Partial<Tuning> {
   readonly logger?: Logger;
   /** What the wall clock reads at first. */
   readonly startTime?: number;
+  /** By default, an empty one in memory. */
+  readonly disk?: Disk;
 }
 
 /** The real runtime, alone on an embedded broker, with a wall clock that moves only when it is told to. */
@@ -26,7 +28,7 @@ export class Rehearsal {
   readonly metrics: Metrics = new Metrics();
   now: number;
   readonly #options: RehearsalOptions;
-  #disk: Disk = new MemoryDisk();
+  #disk: Disk;
   #instance: Instance | undefined;
   #settling: Promise<unknown> = Promise.resolve();
 
@@ -35,6 +37,7 @@ export class Rehearsal {
     this.layout = layout;
     this.now = options.startTime ?? Date.now();
     this.#options = options;
+    this.#disk = options.disk ?? new MemoryDisk();
   }
 
   /** Processes all that is on the broker, and all that it leads to. */
