@@ -1,7 +1,12 @@
 /** Mistakes in how tailrace was called or set up. The command line exits 2 on these, and 1 on the rest. */
 const USAGE_CODES = ['INVALID_USAGE', 'INVALID_SETTING', 'INVALID_TOPOLOGY', 'INVALID_CLIENT_CONFIG'] as const;
 
-/** The stable name of what went wrong. Messages may be reworded; codes are not. */
+/**
+ * The stable name of what went wrong. Messages may be reworded; codes are not.
+ *
+ * @example
+ * const worthRestarting: ErrorCode[] = ['BROKER_UNREACHABLE', 'STATE_DIRECTORY_LOCKED'];
+ */
 export type ErrorCode =
   | (typeof USAGE_CODES)[number]
   | 'ACCESS_DENIED'

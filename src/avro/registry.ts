@@ -54,7 +54,7 @@ export function clientOf(registry: SchemaRegistry): RegistryClient {
   throw new TailraceError('INVALID_TOPOLOGY', 'An Avro codec takes the result of schemaRegistry(url) as its registry');
 }
 
-export class RegistryClient implements SchemaRegistry {
+class RegistryClient implements SchemaRegistry {
   readonly #api: RegistryApi;
   readonly #registers: boolean;
   readonly #where: string;

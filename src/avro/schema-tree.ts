@@ -128,7 +128,7 @@ export function optionalOf(node: SchemaNode): SchemaNode | undefined {
 /** What a union calls this branch. */
 export const branchName = (node: SchemaNode): string => ('name' in node ? node.name : node.type);
 export const shortName = (name: string): string => name.slice(name.lastIndexOf('.') + 1);
-export const namespaceOf = (name: string): string => name.slice(0, Math.max(0, name.lastIndexOf('.')));
+const namespaceOf = (name: string): string => name.slice(0, Math.max(0, name.lastIndexOf('.')));
 
 function fullName(name: string, namespace: string): string {
   return name.includes('.') || !namespace ? name : `${namespace}.${name}`;

@@ -1,7 +1,17 @@
-/** What happened to a row. `read` is a snapshot's. */
+/**
+ * What happened to a row. `read` is a snapshot's.
+ *
+ * @example
+ * const removals: Operation[] = ['delete', 'truncate'];
+ */
 export type Operation = 'insert' | 'update' | 'delete' | 'truncate' | 'read';
 
-/** A record of a table or marker topic. It is valid only during the call that it is passed to. */
+/**
+ * A record of a table or marker topic. It is valid only during the call that it is passed to.
+ *
+ * @example
+ * const { batch, row } = JSON.parse(record.value.toString());
+ */
 export interface CdcRecord {
   readonly topic: string;
   readonly key: Buffer | null;
@@ -10,7 +20,12 @@ export interface CdcRecord {
   header(name: string): Uint8Array | null | undefined;
 }
 
-/** One row's change, within a transaction. */
+/**
+ * One row's change, within a transaction.
+ *
+ * @example
+ * return { kind: 'change', transactionId: '785', table: 'public.orders', ordinal: 1, commitsAfter: null, json };
+ */
 export interface ChangeEvent {
   readonly kind: 'change';
   readonly transactionId: string;
@@ -32,14 +47,24 @@ export interface ChangeEvent {
   readonly json: Buffer;
 }
 
-/** A row of an initial or incremental snapshot, which belongs to no transaction. */
+/**
+ * A row of an initial or incremental snapshot, which belongs to no transaction.
+ *
+ * @example
+ * return { kind: 'snapshot', table: 'public.orders', json };
+ */
 export interface SnapshotEvent {
   readonly kind: 'snapshot';
   readonly table: string;
   readonly json: Buffer;
 }
 
-/** How many changes a transaction made to one table. */
+/**
+ * How many changes a transaction made to one table.
+ *
+ * @example
+ * const counts: TableCount[] = [{ table: 'public.orders', count: 2 }];
+ */
 export interface TableCount {
   readonly table: string;
   readonly count: number;
@@ -47,7 +72,12 @@ export interface TableCount {
   readonly places?: readonly string[];
 }
 
-/** The end of a transaction. */
+/**
+ * The end of a transaction.
+ *
+ * @example
+ * return [{ kind: 'commit', transactionId: '785', position: '26936432', committedAt: null, counts }];
+ */
 export interface CommitEvent {
   readonly kind: 'commit';
   readonly transactionId: string;
@@ -62,13 +92,23 @@ export interface CommitEvent {
   readonly contradiction?: string;
 }
 
-/** Optional. A transaction that begins twice is checked for changes from before a restart. */
+/**
+ * Optional. A transaction that begins twice is checked for changes from before a restart.
+ *
+ * @example
+ * return [{ kind: 'begin', transactionId: '785' }];
+ */
 export interface BeginEvent {
   readonly kind: 'begin';
   readonly transactionId: string;
 }
 
-/** A part of a long transaction. Its counts add to those of the commit that follows. */
+/**
+ * A part of a long transaction. Its counts add to those of the commit that follows.
+ *
+ * @example
+ * return [{ kind: 'fragment', transactionId: '785', counts: [{ table: 'ORDERS', count: 1000 }] }];
+ */
 export interface FragmentEvent {
   readonly kind: 'fragment';
   readonly transactionId: string;
@@ -76,6 +116,12 @@ export interface FragmentEvent {
   readonly contradiction?: string;
 }
 
+/**
+ * What a record of the marker topic can say.
+ *
+ * @example
+ * const commits = dialect.readMarkers(record).filter(({ kind }) => kind === 'commit');
+ */
 export type MarkerEvent = BeginEvent | FragmentEvent | CommitEvent;
 
 /**

@@ -2,8 +2,20 @@ import type { Codec } from '../codecs/codec.ts';
 import { type Json, parseExact } from '../codecs/exact-json.ts';
 import type { Operation } from './dialect.ts';
 
+/**
+ * The image of a row, by column.
+ *
+ * @example
+ * const rows: Row[] = transaction.changes.flatMap(({ after }) => after ?? []);
+ */
 export type Row = { readonly [column: string]: Json };
 
+/**
+ * One row's change in a transaction. An image that the source did not send is null.
+ *
+ * @example
+ * const newOrders = transaction.changes.filter(({ table, op }) => table === 'public.orders' && op === 'insert');
+ */
 export interface Change {
   readonly table: string;
   readonly op: Operation;
@@ -41,6 +53,7 @@ export class Transaction implements Contents {
   readonly json: Buffer;
   #contents: Contents | undefined;
 
+  /** @internal */
   constructor(id: string | null, json: Buffer, contents?: Contents) {
     this.id = id;
     this.json = json;

@@ -2,7 +2,12 @@ import { randomUUID } from 'node:crypto';
 import { JsonScanner } from './json-scan/scanner.ts';
 import { OPEN_ARRAY, OPEN_OBJECT, tooDeep } from './json-scan/tokens.ts';
 
-/** JSON whose integers keep every digit: those beyond 2^53 are bigints. */
+/**
+ * JSON whose integers keep every digit: those beyond 2^53 are bigints.
+ *
+ * @example
+ * const events = topic('events', { value: json<Json>() });
+ */
 export type Json = null | boolean | number | bigint | string | readonly Json[] | { readonly [name: string]: Json };
 
 /** Above the limit on records, so that a row still parses once it is wrapped in a transaction. */

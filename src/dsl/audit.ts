@@ -2,7 +2,13 @@ import { type CapturedRecord, toCaptured } from '../capture/record.ts';
 import type { MetricSpec } from '../metrics.ts';
 import type { RawFields, Turn } from './turn.ts';
 
-/** A record that a source's codecs could not read, with its bytes and place. */
+/**
+ * A record that a source's codecs could not read, with its bytes and place.
+ *
+ * @example
+ * const unreadable = sideOutput<Unreadable>();
+ * source(clicks, { unreadable });
+ */
 export interface Unreadable {
   readonly reason: 'unreadable';
   readonly detail: string;

@@ -18,12 +18,24 @@ export interface ConnectorContext {
   gauge(spec: MetricSpec, value: number, label?: string): void;
 }
 
+/**
+ * A committed value, with its place in the topic that feeds the sink.
+ *
+ * @example
+ * for (const { value, offset } of records) await putIfNewer(value.id, value, offset);
+ */
 export interface SinkRecord<V> {
   readonly value: V;
   /** Rises within a partition of one topic id. Store it with the data, and pass over what is not newer. */
   readonly offset: number;
 }
 
+/**
+ * What a writer of one partition is opened with.
+ *
+ * @example
+ * open: async ({ topicId, partition, signal }) => connectWriter(`${topicId}/${partition}`, signal)
+ */
 export interface SinkContext<V> extends ConnectorContext {
   /** The topic that feeds the sink. Offsets from another topic id, as after a reset, say nothing about this one's. */
   readonly topicId: string;
@@ -32,7 +44,12 @@ export interface SinkContext<V> extends ConnectorContext {
   reject(record: SinkRecord<V>, detail: string): void;
 }
 
-/** One call at a time. After a failure the writer is closed, and a new one gets all that was not flushed. */
+/**
+ * One call at a time. After a failure the writer is closed, and a new one gets all that was not flushed.
+ *
+ * @example
+ * const writer: SinkWriter<Row> = { write: upsertAll, flush: async () => undefined, close: () => client.end() };
+ */
 export interface SinkWriter<V> {
   /** No more records come until this resolves. */
   write(records: readonly SinkRecord<V>[]): Promise<void>;
@@ -44,6 +61,9 @@ export interface SinkWriter<V> {
 /**
  * An external system that takes committed records, at least once and in order, with their places, by which it applies
  * each once. A TailraceError stops the application. Any other failure is retried with backoff, without end.
+ *
+ * @example
+ * const index: Sink<Product> = { name: 'index', open: async ({ topicId }) => connectWriter(topicId) };
  */
 export interface Sink<V> {
   /** Names the topic that the sink sits behind. */
@@ -53,6 +73,12 @@ export interface Sink<V> {
   open(context: SinkContext<V>): Promise<SinkWriter<V>>;
 }
 
+/**
+ * A value that a sink has given up on, and why.
+ *
+ * @example
+ * documents.pipe(toSink(index), map(({ value, detail }) => `${value.id}: ${detail}`));
+ */
 export interface Rejection<V> {
   readonly value: V;
   readonly detail: string;
@@ -97,18 +123,35 @@ export function toSink<V>(
   };
 }
 
-/** Processed in one go and committed whole, so keep it to a few megabytes. It may be empty, to move the position. */
+/**
+ * Processed in one go and committed whole, so keep it to a few megabytes. It may be empty, to move the position.
+ *
+ * @example
+ * yield { values: entries, position: entries[entries.length - 1].id };
+ */
 export interface SourceBatch<V, Position> {
   readonly values: readonly V[];
   /** Where to carry on after these values. Any plain data. */
   readonly position: Position;
 }
 
+/**
+ * What a source's reader is opened with.
+ *
+ * @example
+ * if (entries.length === 0 && context.untilCaughtUp) return;
+ */
 export interface SourceContext extends ConnectorContext {
   /** Set under replay and in tests: end `batches` on catching up, rather than wait for more. */
   readonly untilCaughtUp: boolean;
 }
 
+/**
+ * One connection of a source, from a position on.
+ *
+ * @example
+ * const reader: SourceReader<Entry, number> = { batches: poll(lastId), close: () => client.end() };
+ */
 export interface SourceReader<V, Position> {
   readonly batches: AsyncIterable<SourceBatch<V, Position>>;
   /** While this is true, as during a snapshot, the instance is not ready, and failures back off further and further. */
@@ -121,6 +164,9 @@ export interface SourceReader<V, Position> {
 /**
  * An external system that one instance at a time reads. Its position commits with the records that it led to. A
  * TailraceError stops the application. After any other failure it is opened again, with backoff, without end.
+ *
+ * @example
+ * const journal: Source<Entry, number> = { name: 'journal', open: async (lastId = 0) => readerAfter(lastId) };
  */
 export interface Source<V, Position> {
   /** Names the changelog that holds its position. */

@@ -11,6 +11,14 @@ import type { SideTarget } from './side-output.ts';
  */
 export type TimerClock = 'event' | 'wall' | 'input';
 
+/**
+ * A timer that is due, as `onTimer` gets it.
+ *
+ * @example
+ * onTimer({ label }, { state }) {
+ *   if (label === 'forget') state.cart.clear();
+ * }
+ */
 export interface Timer {
   /** `turn` for one from `nextTurn`. */
   readonly clock: TimerClock | 'turn';
@@ -18,7 +26,12 @@ export interface Timer {
   readonly label: string;
 }
 
-/** The current key's timers. They are state: they commit, survive restarts and move with their task. */
+/**
+ * The current key's timers. They are state: they commit, survive restarts and move with their task.
+ *
+ * @example
+ * timers.set('wall', timers.now('wall') + 60_000, 'forget');
+ */
 export interface Timers {
   /** In milliseconds since 1970. -Infinity if the clock has not started. */
   now(clock: TimerClock): number;
@@ -43,7 +56,15 @@ export interface TaskContext<Shared extends StateSpecs> {
   advanceEventTime(time: number): void;
 }
 
-/** What a callback can use, scoped to one key. It is valid until the callback returns. */
+/**
+ * What a callback can use, scoped to one key. It is valid until the callback returns.
+ *
+ * @example
+ * onValue(amount, { key, state, emit }) {
+ *   state.last.set(amount);
+ *   emit(`${key} paid ${amount}`);
+ * }
+ */
 export interface Context<K, State extends StateSpecs, Out, Shared extends StateSpecs = Record<never, never>>
   extends TaskContext<Shared> {
   readonly key: K;

@@ -87,7 +87,7 @@ export function isInput(node: Node): node is InputNode {
 }
 
 /** All that feeds a node within its own task: the inputs, and what lies between. */
-export function feedersOf(node: Node): Node[] {
+function feedersOf(node: Node): Node[] {
   const feeders = new Set(node.upstream);
   for (const feeder of feeders) {
     // An output emits nothing, so merging one into a stream adds nothing to it.

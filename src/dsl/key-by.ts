@@ -62,7 +62,12 @@ export function keyBy<V, K>(
 
 declare const everyTask: unique symbol;
 
-/** A value on its way to every task of an operator. */
+/**
+ * A value on its way to every task of an operator.
+ *
+ * @example
+ * const everywhere: Observable<Broadcast<number>> = rates.pipe(broadcast('rates'));
+ */
 export type Broadcast<V> = Keyed<typeof everyTask, V>;
 
 /**

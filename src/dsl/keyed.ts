@@ -12,12 +12,14 @@ export class Keyed<out K, out V> {
   readonly value: V;
   readonly #encodedKey: Binary;
 
+  /** @internal */
   constructor(key: K, value: V, encodedKey: Binary) {
     this.key = key;
     this.value = value;
     this.#encodedKey = encodedKey;
   }
 
+  /** @internal */
   static encodedKeyOf(element: Keyed<unknown, unknown>): Binary {
     return element.#encodedKey;
   }

@@ -20,6 +20,14 @@ export interface Setting<T> extends SettingOptions {
 }
 
 export type SettingSpecs = Readonly<Record<string, Setting<unknown>>>;
+/**
+ * The values of declared settings.
+ *
+ * @example
+ * function read({ input }: SettingsOf<typeof settings>) {
+ *   return source(topic(input, { value: text }));
+ * }
+ */
 export type SettingsOf<Specs> = { readonly [Name in keyof Specs]: Specs[Name] extends Setting<infer T> ? T : never };
 /** Settings as they are given: as text, by their command-line names. */
 export type GivenSettings = Readonly<Record<string, string | undefined>>;

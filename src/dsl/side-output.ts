@@ -8,7 +8,12 @@ export interface SideTarget<T> {
   readonly [accepts]: (value: T) => void;
 }
 
-/** A stream that operators write to beside their main one. */
+/**
+ * A stream that operators write to beside their main one.
+ *
+ * @example
+ * const refused: SideOutput<Payment> = sideOutput();
+ */
 export interface SideOutput<T> extends Observable<T>, SideTarget<T> {}
 
 /**

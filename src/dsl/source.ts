@@ -26,8 +26,17 @@ export interface SourceOptions<V> {
   readonly eager?: boolean;
 }
 
-/** Says that a partition has been read to where it ended at `time`. */
-export interface Progress extends Place {
+/**
+ * Says that a partition has been read to where it ended at `time`.
+ *
+ * @example
+ * progressOf(events).pipe(tap(({ value }) => readUpTo.set(value.partition, value.time)));
+ */
+export interface Progress {
+  readonly topic: string;
+  readonly partition: number;
+  /** How many partitions the topic has. */
+  readonly partitions: number;
   readonly time: number;
 }
 

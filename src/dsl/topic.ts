@@ -6,14 +6,24 @@ import { checkedName, checkedPartitions } from './names.ts';
 /** The half of a codec that a source needs. */
 export type Decoder<T> = Omit<Codec<T>, 'encode'>;
 
-/** A topic that can be read. */
+/**
+ * A topic that can be read.
+ *
+ * @example
+ * const lengths: InputTopic<unknown, number> = topic('blobs', { value: { decode: (bytes) => bytes.length } });
+ */
 export interface InputTopic<K, V> {
   readonly name: string;
   readonly key: Codec<K>;
   readonly value: Decoder<V>;
 }
 
-/** A topic that can be read and written. */
+/**
+ * A topic that can be read and written.
+ *
+ * @example
+ * const totals: Topic<string, number> = topic('totals', { key: text, value: integer });
+ */
 export interface Topic<K, V> extends InputTopic<K, V> {
   readonly value: Codec<V>;
   readonly partitions?: number;

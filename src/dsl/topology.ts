@@ -14,6 +14,12 @@ export interface TopologyOptions<Specs extends SettingSpecs> {
   commitIntervalMs?(settings: SettingsOf<Specs>): number | undefined;
 }
 
+/**
+ * An application, as `defineTopology` makes it. The command line, `start` and `testDriver` run one.
+ *
+ * @example
+ * const runLocally = (topology: Topology) => start(topology, { brokers: ['localhost:9092'] });
+ */
 export interface Topology<Specs extends SettingSpecs = SettingSpecs> extends TopologyOptions<Specs> {
   build(settings: SettingsOf<Specs>): readonly Observable<unknown>[];
 }

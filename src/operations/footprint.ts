@@ -14,7 +14,7 @@ export interface Footprint {
   readonly offsets: readonly CommittedOffset[];
 }
 
-export async function refuseRunning(admin: Admin, appId: string): Promise<void> {
+async function refuseRunning(admin: Admin, appId: string): Promise<void> {
   const { length } = (await admin.describeGroup(appId)).members;
   if (length === 0) return;
   throw new TailraceError(

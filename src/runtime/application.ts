@@ -14,9 +14,13 @@ import { type Layout, layOut } from './layout.ts';
 export const DEFAULT_STATE_DIR = '.tailrace';
 export const DEFAULT_CACHE_BYTES = 128 << 20;
 
-export interface StartOptions
-  extends Omit<ConnectOptions, 'logger'>,
-    Partial<Pick<Tuning, 'commitIntervalMs' | 'sessionTimeoutMs' | 'skipLostInput'>> {
+/**
+ * What the flags of `tailrace run` say, for `start`.
+ *
+ * @example
+ * const options: StartOptions = { brokers: ['kafka:9092'], appId: 'balances-v2', stateDir: '/var/lib/tailrace' };
+ */
+export interface StartOptions extends Omit<ConnectOptions, 'logger'> {
   /** Instances with the same id share the work. By default it is the topology's name. */
   readonly appId?: string;
   /** As text, by their command-line names. */
@@ -25,6 +29,12 @@ export interface StartOptions
   readonly stateDir?: string;
   /** The memory for committed state, which caches the disk and waits for it. The default is 128 MiB. */
   readonly cacheBytes?: number;
+  /** The longest that work waits for a commit. The default is 100. */
+  readonly commitIntervalMs?: number;
+  /** How long the group waits for a silent instance before it moves that instance's tasks. The default is 10,000. */
+  readonly sessionTimeoutMs?: number;
+  /** Carries on from what is left when retention has deleted unread input, rather than stop. */
+  readonly skipLostInput?: boolean;
   readonly driver?: DriverName;
   /** The URL at which other instances reach this one's HTTP routes. */
   readonly advertise?: string;
@@ -32,18 +42,25 @@ export interface StartOptions
   readonly logger?: Logger;
 }
 
-/** A running instance of a topology. */
+/**
+ * A running instance of a topology.
+ *
+ * @example
+ * await application.ready();
+ * process.once('SIGTERM', () => application.stop());
+ */
 export class Application {
   /** Resolves after `stop`, and rejects with what stopped the application otherwise. */
   readonly finished: Promise<void>;
   readonly #instance: Instance;
 
-  /** `release` closes what the instance ran on. */
+  /** @internal `release` closes what the instance ran on. */
   constructor(instance: Instance, release: () => Promise<unknown>) {
     this.#instance = instance;
     this.finished = instance.finished.finally(release);
   }
 
+  /** @internal */
   static instanceOf(application: Application): Instance {
     return application.#instance;
   }

@@ -5,7 +5,14 @@ import { type Cells, type Format, formatOf, NUMBER_FORMAT, type Scope, type Tabl
 import { expiringList } from './expiring.ts';
 import { defined, type StateOptions, type StateSpec, ttlOf } from './spec.ts';
 
-/** A list for the current key, with one stored entry for each item, so that `push` and `shift` cost the same at any size. */
+/**
+ * A list for the current key, with one stored entry for each item, so that `push` and `shift` cost the same at any
+ * size.
+ *
+ * @example
+ * state.recent.push(click);
+ * if (state.recent.length > 10) state.recent.shift();
+ */
 export interface ListState<V> extends Iterable<V> {
   readonly length: number;
   /** A negative index counts from the end. */

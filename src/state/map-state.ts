@@ -15,7 +15,12 @@ export interface MapRange {
   readonly reverse?: boolean;
 }
 
-/** A sorted map for the current key, with one stored entry for each value. It may be changed while it is iterated. */
+/**
+ * A sorted map for the current key, with one stored entry for each value. It may be changed while it is iterated.
+ *
+ * @example
+ * for (const [id, order] of state.orders.entries({ from: 100 })) emit({ id, order });
+ */
 export interface MapState<K extends MapKey, V> extends Iterable<[K, V]> {
   readonly size: number;
   get(key: K): V | undefined;

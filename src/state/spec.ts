@@ -3,6 +3,8 @@ import { TailraceError } from '../errors.ts';
 import type { Scope, Tables } from './cells.ts';
 import type { Ttl } from './lifetime.ts';
 
+declare const handle: unique symbol;
+
 export interface TtlOptions {
   /** Deletes a value, or an item of a list or map, this long after it was last written. */
   readonly ttl?: Duration;
@@ -22,15 +24,19 @@ export interface StateOptions extends TtlOptions {
 }
 
 /**
- * Declares a store. Whatever its kind, the table with the store's own name has one entry for each key with state, which
- * is what scans go by.
+ * Declares a store, which callbacks get as a `Handle`.
+ *
+ * @example
+ * const balances: StateSpec<ValueState<bigint>> = valueState(bigInteger, { name: 'balances' });
  */
 export interface StateSpec<Handle> extends StateOptions {
   readonly kind: 'value' | 'list' | 'map';
-  /** Whether `view` heeds its range. */
+  readonly [handle]?: Handle;
+  /** @internal Whether `view` heeds its range. */
   readonly timeRanges?: boolean;
+  /** @internal The table with the store's own name has one entry for each key with state, which is what scans go by. */
   open(tables: Tables, name: string, scope: Scope): Handle;
-  /** What queries show for a key, if not the contents as they are stored. Undefined stands for nothing. */
+  /** @internal What queries show for a key, if not the contents as they are stored. Undefined stands for nothing. */
   view?(handle: Handle, range: TimeRange): unknown;
 }
 

@@ -39,6 +39,7 @@ export class TestDriver {
   /** By topic and partition, the offset after the last record that `read` has returned. */
   readonly #positions = new Map<string, number[]>();
 
+  /** @internal */
   constructor(rehearsal: Rehearsal, inputs: readonly string[]) {
     this.#rehearsal = rehearsal;
     this.#inputs = inputs;

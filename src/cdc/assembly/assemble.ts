@@ -12,6 +12,12 @@ import { releaseInOrder } from './release.ts';
 import type { Setup } from './setup.ts';
 import { waitedTables } from './setup.ts';
 
+/**
+ * What `assembleTransactions` reads, and how long it waits.
+ *
+ * @example
+ * const options: AssemblyOptions = { format: 'debezium-mysql', topics, markers: 'shop.transaction', audit: 'audit' };
+ */
 export interface AssemblyOptions {
   /** Starts the names of its shuffles, operators and stores. The default is `cdc`. */
   readonly name?: string;

@@ -1,7 +1,7 @@
 import { map, type Observable } from 'rxjs';
 import { bytes, counter, to, topic, type Unreadable } from '../../index.ts';
 
-export const countAudit = counter({
+const countAudit = counter({
   name: 'tailrace_cdc_audited_total',
   help: 'Audit records written.',
   label: 'reason',

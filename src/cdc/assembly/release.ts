@@ -1,4 +1,5 @@
 import { map, type Observable } from 'rxjs';
+import type { StateSpec } from '../../index.ts';
 import {
   type Context,
   type Keyed,
@@ -9,7 +10,6 @@ import {
   type ValueState,
   valueState,
 } from '../../index.ts';
-import type { StateSpec } from '../../state/spec.ts';
 import { Transaction } from '../transaction.ts';
 import { type FinishedStores, finishedStores, isBeyondHorizon, recall, remember } from './finished.ts';
 import { messageCodec, type ReadyPart, type Release, type Skip, type SnapshotRow } from './messages.ts';

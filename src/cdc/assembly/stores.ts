@@ -1,5 +1,5 @@
+import type { StateSpec } from '../../index.ts';
 import { bytes, type Context, type ListState, listState, mapState, type ValueState, valueState } from '../../index.ts';
-import type { StateSpec } from '../../state/spec.ts';
 import { type FinishedStores, finishedStores } from './finished.ts';
 import { type Beacon, type Piece, pieceCodec } from './messages.ts';
 import { type Overflow, type Pending, pendingCodec } from './pending.ts';

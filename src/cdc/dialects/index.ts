@@ -15,6 +15,12 @@ export const FORMATS = [
   'goldengate',
 ] as const;
 
+/**
+ * The change streams that are read without a dialect of your own.
+ *
+ * @example
+ * const format: Format = 'debezium-mysql';
+ */
 export type Format = (typeof FORMATS)[number];
 
 export interface DialectOptions {

@@ -1,6 +1,6 @@
 import { ignoreElements, map, type OperatorFunction, pipe } from 'rxjs';
-import { type SinkContext, type SinkWriter, toSink } from '../../dsl/connector.ts';
 import { messageOf, TailraceError } from '../../errors.ts';
+import { type SinkContext, type SinkWriter, toSink } from '../../index.ts';
 import type { Columns, Row, RowInput, StoredRow } from './columns/column.ts';
 import { struct } from './columns/nested.ts';
 import { type DeltaEntry, entryCodec, rowStorer } from './entry.ts';

@@ -1,6 +1,6 @@
 import type { Observable } from 'rxjs';
-import { fromSource, type SourceContext, type SourceReader } from '../../dsl/connector.ts';
 import { TailraceError } from '../../errors.ts';
+import { fromSource, type SourceContext, type SourceReader } from '../../index.ts';
 import type { Columns, Row } from './columns/column.ts';
 import type { DeltaEntry } from './entry.ts';
 import type { Position } from './reader.ts';

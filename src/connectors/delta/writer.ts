@@ -1,5 +1,5 @@
-import type { SinkContext, SinkRecord, SinkWriter } from '../../dsl/connector.ts';
 import { TailraceError } from '../../errors.ts';
+import type { SinkContext, SinkRecord, SinkWriter } from '../../index.ts';
 import type { MetricSpec } from '../../metrics.ts';
 import type { Columns, StoredRow } from './columns/column.ts';
 import type { DeltaEntry } from './entry.ts';

@@ -3,12 +3,23 @@ import { type Rejection, type Sink, toSink } from '../../index.ts';
 
 export type DocumentId = string | number | bigint;
 
-/** Makes the BSON values that plain data has no form for. */
+/**
+ * Makes the BSON values that plain data has no form for.
+ *
+ * @example
+ * document: (order, bson) => ({ ...order, price: bson.decimal(order.price) })
+ */
 export interface BsonValues {
   /** A Decimal128. It throws rather than round. */
   decimal(text: string): unknown;
 }
 
+/**
+ * Where and how `toMongo` writes.
+ *
+ * @example
+ * const options: MongoOptions<User> = { uri, database: 'shop', collection: 'users', id: ({ id }) => id, document };
+ */
 export interface MongoOptions<V> {
   /** Names the topic that the sink sits behind. The default is `mongo`. */
   readonly name?: string;

@@ -1,5 +1,6 @@
 import { filter, map, type Observable } from 'rxjs';
 import { toBinary } from '../../codecs/binary.ts';
+// biome-ignore lint/style/noRestrictedImports: Without a shuffle, the public DSL cannot give a tombstone its key.
 import { Keyed } from '../../dsl/keyed.ts';
 import { fromSource, nullable, type Source, text, to, topic, withHeaders } from '../../index.ts';
 import type { Outgoing } from './format/events.ts';

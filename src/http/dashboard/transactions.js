@@ -10,7 +10,7 @@ import { OVERDUE_MS, overdueBlocker } from './overview.js';
 let refusal;
 
 /** @param {string} id */
-export function transactionLink(id) {
+function transactionLink(id) {
   return h('button', { type: 'button', class: 'link', 'data-transaction': id, title: 'Look it up' }, id);
 }
 

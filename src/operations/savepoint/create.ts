@@ -1,17 +1,15 @@
 import { mkdir, readdir } from 'node:fs/promises';
 import { isDeepStrictEqual } from 'node:util';
-import { systemClock } from '../../clock.ts';
 import { TailraceError } from '../../errors.ts';
-import { PartitionCursor } from '../../kafka/partition-cursor.ts';
 import { partitionName } from '../../kafka/partition-name.ts';
-import type { Admin, CommittedOffset, Driver, PartitionOffset } from '../../kafka/port.ts';
+import type { Admin, CommittedOffset, Driver } from '../../kafka/port.ts';
+import { type Range, readRange } from '../../kafka/read-range.ts';
 import type { RecordBatch } from '../../kafka/records/batch.ts';
 import { BatchWriter } from '../../kafka/records/writer.ts';
 import { changelogTopic, internalPrefix, SHUFFLE_SUFFIX } from '../../runtime/names.ts';
 import { refuseUnfinishedRestore } from '../../runtime/orphans.ts';
 import { parseOwnership } from '../../runtime/ownership.ts';
 import { configOf } from '../../runtime/plan.ts';
-import { Wakeup } from '../../runtime/waiting.ts';
 import { allPartitionsOf, type Footprint, findFootprint, settleFootprint } from '../footprint.ts';
 import { writeBatches } from './batch-file.ts';
 import {
@@ -24,11 +22,6 @@ import {
 } from './manifest.ts';
 
 const BATCH_BYTES = 512 << 10;
-
-/** The part of a partition to copy. */
-interface Range extends PartitionOffset {
-  readonly end: number;
-}
 
 /** Copies a stopped application's changelogs, unread shuffle records and offsets into an empty directory. */
 export async function createSavepoint(
@@ -106,26 +99,10 @@ async function rangesOf(admin: Admin, { internal, offsets }: Footprint): Promise
 
 /** The committed records of a range, in new batches that have no gaps. */
 async function* copy(driver: Driver, range: Range, advance: (offsets: number) => void): AsyncGenerator<RecordBatch> {
-  if (range.offset >= range.end) return;
-  const wakeup = new Wakeup(systemClock);
-  const reader = driver.createReader(wakeup.notify);
   const writer = new BatchWriter(BATCH_BYTES);
-  try {
-    const cursor = new PartitionCursor(reader, range);
-    for (let bytes = 0, reported = range.offset; cursor.position < range.end; ) {
-      const record = cursor.head();
-      if (record) {
-        bytes += writer.append(record.key(), record.value(), record.timestamp, record.headers());
-        cursor.pop();
-      } else if (cursor.position < range.end) {
-        await wakeup.wait();
-      }
-      if (bytes < BATCH_BYTES * 8 && cursor.position < range.end) continue;
-      yield* writer.drain();
-      advance(cursor.position - reported);
-      [bytes, reported] = [0, cursor.position];
-    }
-  } finally {
-    await reader.close();
+  for await (const { records, offsets } of readRange(driver, range)) {
+    for (const { key, value, timestamp, headers } of records) writer.append(key, value, timestamp, headers);
+    yield* writer.drain();
+    advance(offsets);
   }
 }

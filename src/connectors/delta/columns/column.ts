@@ -12,6 +12,8 @@ export type Shape =
   | { readonly kind: 'array'; readonly element: Column }
   | { readonly kind: 'map'; readonly value: Column };
 
+declare const takes: unique symbol;
+
 /**
  * The type of a column or nested field, made by `column`. Any value may also be null.
  *
@@ -22,8 +24,8 @@ export type Shape =
 export interface Column<T = unknown, In = T> {
   /** The value as the table would give it back. Throws `INVALID_VALUE` if it does not fit without loss. */
   parse(value: unknown): T | null;
-  /** @internal Never set: it carries the type of what may be written. */
-  readonly takes?: In;
+  /** Never set: it carries the type of what may be written. */
+  readonly [takes]?: In;
   /** @internal */
   readonly shape: Shape;
   /** @internal */
@@ -54,7 +56,7 @@ export type Row<C extends Columns> = { -readonly [Name in keyof C]: ReturnType<C
  * @example
  * const payment: RowInput<typeof payments> = { id: 7, amount: 42.5 };
  */
-export type RowInput<C extends Columns> = { readonly [Name in keyof C]?: C[Name]['takes'] | null };
+export type RowInput<C extends Columns> = { readonly [Name in keyof C]?: C[Name][typeof takes] | null };
 
 /** Adds the handling of null to a pair of conversions. */
 export function defineColumn<T, S extends Stored, In = T>(
