@@ -1,3 +1,4 @@
+import process from 'node:process';
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { parseDuration } from '../duration.ts';
 import { TailraceError } from '../errors.ts';
@@ -36,7 +37,10 @@ export interface RunFlags extends TopologyFlags, ClusterFlags {
 /** A flag that is also an environment variable: `--app-id` is TAILRACE_APP_ID. */
 export function flag(spelling: string, description: string): Option {
   const option = new Option(spelling, description);
-  return option.env(`TAILRACE_${option.name().toUpperCase().replaceAll('-', '_')}`);
+  const variable = `TAILRACE_${option.name().toUpperCase().replaceAll('-', '_')}`;
+  // Commander turns a switch on whenever its variable is set, even to false.
+  const off = option.isBoolean() && !/^(true|1)$/i.test(process.env[variable] ?? 'true');
+  return off ? option : option.env(variable);
 }
 
 export function wholeNumber(lowest: number): (text: string) => number {
