@@ -44,7 +44,7 @@ export async function findStartingPoints(
   const committed = await admin.committedOffsets(plan.layout.appId, places, 'stable');
   const [starts, ends] = await Promise.all([admin.listOffsets(places, 'start'), admin.listOffsets(places, 'end')]);
   for (const offset of committed) refuseReplacedChangelogs(plan, offset);
-  if (committed.every((offset) => !offset)) await refuseStateWithoutOffsets(env, plan, tasks);
+  if (committed.every((offset) => !offset)) await refuseStateWithoutOffsets(env, plan);
 
   return new Map(
     inputs.map(({ place, task }, i) => {
@@ -82,11 +82,14 @@ function refuseReplacedChangelogs(plan: Plan, offset: CommittedOffset | undefine
   }
 }
 
-/** Kafka forgets the offsets of a group that has been stopped for long, and the input would be applied a second time. */
-async function refuseStateWithoutOffsets(env: Environment, plan: Plan, tasks: readonly TaskSpec[]): Promise<void> {
+/**
+ * Kafka forgets the offsets of a group that has been stopped for long, and the input would be applied a second time.
+ * Every task counts, since the first instance to commit an offset would hide the loss from the others.
+ */
+async function refuseStateWithoutOffsets(env: Environment, plan: Plan): Promise<void> {
   const { admin } = env.driver;
   const { appId } = plan.layout;
-  const changelogs = tasks.flatMap(({ part, partition }) =>
+  const changelogs = plan.tasks.flatMap(({ part, partition }) =>
     part.stateful.map(({ changelog }) => ({ topic: changelog, partition })),
   );
   const ends = await admin.listOffsets(changelogs, 'end');

@@ -175,3 +175,17 @@ it('partitions that are added while it runs are read', async () => {
   await time.pass(12_000);
   expect(counts()).toEqual({ a: 2 });
 });
+
+it('every instance refuses state whose offsets have expired, also one whose own tasks have none', async () => {
+  const { time, broker, join, send } = cluster();
+  const first = await join();
+  send(0, 'aa');
+  await time.pass(1000);
+  void first.stop();
+  await time.pass(1000);
+  broker.groups.clear();
+  const instances = await Promise.all([join(), join(), join(), join()]);
+  await time.pass(5000);
+  expect(broker.groups.get('app')?.offsets.size ?? 0).toBe(0);
+  for (const { finished } of instances) await expect(finished).rejects.toMatchObject({ code: 'INPUT_LOST' });
+});
