@@ -38,6 +38,8 @@ export class Loop {
       if (this.#commitTime(busy) <= env.clock.now()) {
         await this.#comeToRest();
         committer.begin();
+        // That has made room, and what waited for it goes on beside the commit.
+        busy = true;
       }
 
       if (!busy && !committer.hasWork && !committer.inFlight && !scheduler.expecting) this.onQuiet?.();
