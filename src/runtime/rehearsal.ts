@@ -12,6 +12,7 @@ import type { Layout } from './layout.ts';
 const CACHE_BYTES = 64 << 20;
 /** A timer that keeps setting another would never let a replay end. */
 const MAX_EXPIRY_ROUNDS = 8;
+const TIMER_CLOCKS = ['event', 'wall', 'input'] as const;
 
 export interface RehearsalOptions extends Partial<Tuning> {
   readonly logger?: Logger;
@@ -72,22 +73,30 @@ export class Rehearsal {
     }
   }
 
-  /** Tells the operators that nothing more will come, and moves every clock past their timers. */
+  /**
+   * Tells the operators that nothing more will come, and moves their clocks past their timers. Upstream goes first, or
+   * what it has yet to emit would come too late.
+   */
   async endInput(): Promise<void> {
-    for (let round = 0; round < MAX_EXPIRY_ROUNDS; round++) {
+    const names = this.layout.nodes.filter(({ kind }) => kind === 'processor').map(({ name }) => name);
+    const rounds = names.map(() => 0);
+    for (;;) {
       const { operators } = (await (await this.settle()).running()).shop.scheduler;
-      let pending = false;
-      for (const operator of operators) {
-        const { timers } = operator.processor;
-        const [event, timeOfDay] = [timers.latest('event'), Math.max(timers.latest('wall'), timers.latest('input'))];
-        pending ||= Math.max(event, timeOfDay) > Number.NEGATIVE_INFINITY;
-        operator.inputEnded = true;
-        timers.streamTime = Math.max(timers.streamTime, event);
-        this.now = Math.max(this.now, Math.ceil(timeOfDay));
+      const waiting = operators.filter(({ processor: { timers } }) =>
+        TIMER_CLOCKS.some((clock) => timers.latest(clock) > Number.NEGATIVE_INFINITY),
+      );
+      for (const operator of operators) operator.inputEnded = true;
+      const next = names.findIndex(
+        (name, at) => rounds[at] < MAX_EXPIRY_ROUNDS && waiting.some(({ node }) => node.name === name),
+      );
+      if (next < 0) return;
+      rounds[next]++;
+      for (const { processor } of waiting.filter(({ node }) => node.name === names[next])) {
+        const { timers } = processor;
+        timers.streamTime = Math.max(timers.streamTime, timers.latest('event'));
+        this.now = Math.max(this.now, Math.ceil(Math.max(timers.latest('wall'), timers.latest('input'))));
       }
-      if (!pending) return;
     }
-    await this.settle();
   }
 
   /** The next call that runs the topology starts it again, from the disk or else from the changelogs. */

@@ -9,9 +9,9 @@ const ELEMENT = '\x01';
 /** The rest of the key names an input partition upstream, and the value is its progress as decimal text. */
 const PROGRESS = '\x02';
 
+export type ShuffleElement = { readonly kind: 'element'; readonly key: Binary; readonly value: Buffer | null };
 export type ShuffleRecord =
-  | { readonly kind: 'element'; readonly key: Binary; readonly value: Buffer | null }
-  | { readonly kind: 'progress'; readonly from: string; readonly time: number };
+  ShuffleElement | { readonly kind: 'progress'; readonly from: string; readonly time: number };
 
 export function elementKey(key: Binary): Payload {
   return toPayload(ELEMENT + key);

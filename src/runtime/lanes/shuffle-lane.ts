@@ -7,7 +7,7 @@ import type { PartitionOffset } from '../../kafka/port.ts';
 import type { RecordCursor } from '../../kafka/records/cursor.ts';
 import type { Input } from '../layout.ts';
 import type { Handover } from '../route.ts';
-import { readShuffleRecord } from '../shuffle-format.ts';
+import { readShuffleRecord, type ShuffleElement } from '../shuffle-format.ts';
 import type { WrittenTo } from '../store.ts';
 import type { Task } from '../task.ts';
 import { RecordLane } from './record-lane.ts';
@@ -19,6 +19,10 @@ export class ShuffleLane extends RecordLane {
   readonly #node: ShuffleNode;
   /** The progress of each lane that writes here, on whichever instance it runs. */
   readonly #reports: Map<string, number>;
+  /** The least of the reports, unless one has moved since it was worked out. */
+  #least: number | undefined;
+  /** The head record, once it is known to be an element. */
+  #element: ShuffleElement | undefined;
   #writtenOpen = false;
   #writtenInFlight = false;
 
@@ -50,12 +54,24 @@ export class ShuffleLane extends RecordLane {
     this.#writtenInFlight = false;
   }
 
-  consume(cursor: RecordCursor): void {
-    const record = readShuffleRecord(cursor, this.topic);
-    if (record.kind === 'progress') {
-      this.noteProgress(record.from, record.time);
-      return this.cursor.pop();
+  /** Takes reports at once. They bear the time of day, so in line by timestamp they would wait out every backlog. */
+  override head(): RecordCursor | undefined {
+    for (;;) {
+      const cursor = super.head();
+      if (!cursor || this.#element) return cursor;
+      const record = readShuffleRecord(cursor, this.topic);
+      if (record.kind === 'element') {
+        this.#element = record;
+      } else {
+        this.noteProgress(record.from, record.time);
+        this.cursor.pop();
+      }
     }
+  }
+
+  consume(cursor: RecordCursor): void {
+    const record = this.#element as ShuffleElement;
+    this.#element = undefined;
     const node = this.#node;
     const turn = this.task.begin({
       place: this,
@@ -83,10 +99,14 @@ export class ShuffleLane extends RecordLane {
   }
 
   noteProgress(from: string, time: number): void {
-    if (time > (this.#reports.get(from) ?? Number.POSITIVE_INFINITY)) this.#reports.set(from, time);
+    if (!(time > (this.#reports.get(from) ?? Number.POSITIVE_INFINITY))) return;
+    this.#reports.set(from, time);
+    this.#least = undefined;
   }
 
   reached(): number {
-    return this.input.needsProgress ? Math.min(...this.#reports.values()) : this.progress;
+    if (!this.input.needsProgress) return this.progress;
+    this.#least ??= Math.min(...this.#reports.values());
+    return this.#least;
   }
 }

@@ -1,0 +1,42 @@
+import { tap } from 'rxjs';
+import { expect, it } from 'vitest';
+import { keyBy, process } from '../../src/index.ts';
+import { count, tumbling } from '../../src/operators/index.ts';
+import { app, byInitial, out, words } from '../dsl/support.ts';
+import { rehearse, replayLines } from '../support/rehearse.ts';
+
+it("an idle partition's progress does not hold a shuffle back until the backlog is read", async () => {
+  let read = 0;
+  const readAtArrival: number[] = [];
+  const topology = app(() => [
+    words().pipe(
+      tap(() => read++),
+      keyBy('all', () => '', { partitions: 1 }),
+      process({ name: 'first', state: {}, onValue: () => void readAtArrival.push(read) }),
+    ),
+  ]);
+  const run = rehearse(topology, { in: 2 }, { handover: false });
+  await run.settle();
+  const backlog = Array.from({ length: 12_000 }, (_, timestamp) => ({ timestamp, value: Buffer.from('a') }));
+  // Another instance has written a report just now. The elements that follow it are from long ago.
+  const shuffled = { topic: 'app.tailrace.all.shuffle', partition: 0, headers: [] };
+  run.put([{ ...shuffled, key: Buffer.from('\x02in-1'), value: Buffer.from(String(run.now)) }]);
+  run.put(backlog.map((record) => ({ ...record, topic: 'in', partition: 0, key: null, headers: [] })));
+  await run.settle();
+  expect(readAtArrival[0]).toBeLessThan(backlog.length);
+});
+
+it('the end of a replay closes a window only after the windows that feed it', async () => {
+  const topology = app(() => [
+    words().pipe(
+      byInitial(),
+      count({ name: 'fine', window: tumbling({ size: 10, emit: 'final' }) }),
+      keyBy('all', () => ''),
+      count({ name: 'coarse', window: tumbling({ size: 1000, emit: 'final' }) }),
+      out(),
+    ),
+  ]);
+  const lines = [1, 11, 21].map((ts) => ({ topic: 'in', partition: 0, ts, payload: 'ant' }));
+  const written = await replayLines(topology, {}, lines);
+  expect(written('out').map(({ value }) => JSON.parse(value))).toEqual([{ start: 0, end: 1000, value: 3 }]);
+});
