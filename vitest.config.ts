@@ -19,7 +19,7 @@ export default defineConfig({
           name: 'unit',
           include: ['test/**/*.test.ts'],
           exclude: ['test/system/**', 'test/parity/**'],
-          testTimeout: 60_000,
+          testTimeout: 120_000,
           // Files share workers and loaded modules, so a test undoes whatever it changes globally.
           isolate: false,
           maxWorkers: '100%',

@@ -86,7 +86,12 @@ export function faultyDisk(disk: Disk, around: Surroundings): Disk {
     get: (key) => disk.get(key),
     scan: (...args) => disk.scan(...args),
     close: () => disk.close(),
-    write: (changes) => travel(around, 'diskWrite', () => disk.write(changes)),
+    // In two halves, since a crash may keep the first changes of a write without the rest.
+    async write(changes) {
+      const all = [...changes];
+      for (const half of [all.splice(0, all.length >> 1), all])
+        await travel(around, 'diskWrite', () => disk.write(half));
+    },
     clear: (prefix) => travel(around, 'diskWrite', () => disk.clear(prefix)),
   };
 }

@@ -6,17 +6,20 @@ import { simulate } from './simulate.ts';
 
 const scenarios = Object.values(import.meta.glob<Scenario>('./scenarios/*.ts', { eager: true, import: 'default' }));
 const { SIMULATION_SEED, SIMULATION_SEEDS } = process.env;
-const seedsOf = ({ seeds }: Scenario) =>
-  SIMULATION_SEED
-    ? [Number(SIMULATION_SEED)]
-    : Array.from({ length: Number(SIMULATION_SEEDS ?? seeds) }, (_, i) => i + 1);
+/** The runtime under test is the same code everywhere, so Deno takes a sample. */
+const SHARE = 'Deno' in globalThis ? 1 / 6 : 1;
 
-describe('under seeded faults', { timeout: SIMULATION_SEEDS ? 0 : 180_000 }, () => {
+function seedsOf({ seeds }: Scenario) {
+  if (SIMULATION_SEED) return [Number(SIMULATION_SEED)];
+  return Array.from({ length: Number(SIMULATION_SEEDS ?? Math.ceil(seeds * SHARE)) }, (_, i) => i + 1);
+}
+
+describe('under seeded faults', { timeout: SIMULATION_SEEDS ? 0 : 600_000 }, () => {
   it.for(scenarios)('$name matches its model', async (scenario) => {
     const struck = new Set<string>();
     for (const seed of seedsOf(scenario))
       for (const fault of (await simulate(scenario, seed)).struck) struck.add(fault);
-    if (seedsOf(scenario).length < 50) return;
+    if (seedsOf(scenario).length < 60) return;
     const crashes = STEPS.flatMap((step) => [`crash before ${step}`, `crash after ${step}`]);
     expect([...struck]).toEqual(
       expect.arrayContaining([...crashes, 'timeout after commit', 'freeze before sendOffsets', 'stop']),

@@ -1,4 +1,4 @@
-import { randomUUID } from 'node:crypto';
+import { randomBytes } from 'node:crypto';
 import { type Clock, systemClock } from '../../clock.ts';
 import { TailraceError } from '../../errors.ts';
 import { partitionName } from '../partition-name.ts';
@@ -36,7 +36,11 @@ export class EmbeddedBroker {
 
   /** Creates the topic, or adds the partitions that it lacks. */
   ensureTopic(name: string, partitions: number, config: Readonly<Record<string, string>> = {}): void {
-    const topic = this.topics.get(name) ?? { id: randomUUID(), config: { ...DEFAULT_CONFIG, ...config }, logs: [] };
+    const topic = this.topics.get(name) ?? {
+      id: randomBytes(16).toString('base64url'),
+      config: { ...DEFAULT_CONFIG, ...config },
+      logs: [],
+    };
     while (topic.logs.length < partitions) topic.logs.push(new PartitionLog());
     this.topics.set(name, topic);
   }

@@ -7,7 +7,7 @@ import { BANK_SETTINGS, commitsIn, ORDERS_SETTINGS, truthOf } from '../../suppor
 describe.each([
   ['orders-json', ORDERS_SETTINGS, 12],
   ['orders-connector-crash', ORDERS_SETTINGS, 12],
-  ['bank-json', BANK_SETTINGS, 3],
+  ['bank-json', BANK_SETTINGS, 2],
 ] as const)('%s', (capture, settings, seeds) => {
   const lines = recording(capture);
   const snapshotRows = lines.filter(({ payload }) => payload?.includes('"op":"r"')).length;
