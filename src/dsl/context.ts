@@ -38,7 +38,10 @@ export interface Timers {
   /** Setting a timer again, with the same clock, time and label, does nothing. */
   set(clock: TimerClock, at: number, label?: string): void;
   cancel(clock: TimerClock, at: number, label?: string): void;
-  /** Asks for `onTimer` before the operator's next record, so that much output can be spread over several commits. */
+  /**
+   * Asks for `onTimer` before the next record is read, so that much output can be spread over several commits. What an
+   * operator or `mapAsync` just upstream, with no `keyBy` between, already has under way comes first.
+   */
   nextTurn(label?: string): void;
   /** True once a replay has used up its input: nothing more will come. */
   readonly inputEnded: boolean;

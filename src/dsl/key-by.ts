@@ -43,7 +43,8 @@ function shuffle<T, K>(
 
 /**
  * Brings all values with one key to one task, in the order in which each partition had them. The way there is a
- * repartition topic named after `name`, or memory when the task is in this process.
+ * repartition topic named after `name`, or memory when the task is in this process. There the value is not copied, so
+ * do not change it once it is sent.
  *
  * @example
  * source(orders).pipe(keyBy('orders-by-user', (order) => order.userId));

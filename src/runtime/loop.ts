@@ -54,7 +54,8 @@ export class Loop {
     const { env, scheduler } = this.#shop;
     const committer = this.#committer;
     if (committer.inFlight || !(committer.hasWork || committer.full)) return Number.POSITIVE_INFINITY;
-    if (committer.full) return Number.NEGATIVE_INFINITY;
+    // A clock that was set back must not hold the commit up.
+    if (committer.full || env.clock.now() < committer.sealedAt) return Number.NEGATIVE_INFINITY;
     return committer.sealedAt + env.commitIntervalMs * (busy || scheduler.expecting ? 1 : IDLE_SHARE);
   }
 

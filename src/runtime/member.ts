@@ -92,7 +92,8 @@ export class Member {
         } else if (hasCode(error, 'TRANSACTION_INTERRUPTED') || hasCode(error, 'OFFSET_OUT_OF_RANGE')) {
           if (this.tenure) this.#evictions.review(this.tenure.shop);
           metrics.add(RECOVERIES);
-          logger.warn({}, `Starting again from the last commit: ${messageOf(error)}`);
+          const outcome = this.#leaving ? 'The last commit was given up' : 'Starting again from the last commit';
+          logger.warn({}, `${outcome}: ${messageOf(error)}`);
           await sleep(clock, backoffMs(failures, MAX_BACKOFF_MS), released);
         } else {
           throw error;

@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { isInput, type SourceNode } from '../dsl/graph.ts';
 import { partitionName } from '../kafka/partition-name.ts';
 import type { PartitionOffset, Reader } from '../kafka/port.ts';
@@ -45,6 +46,8 @@ export class Workshop {
     this.plan = plan;
     this.stores = stores;
     this.signal = this.#ending.signal;
+    // Every connector and every call of mapAsync listens, which Node would report as a leak.
+    setMaxListeners(Number.POSITIVE_INFINITY, this.signal);
     this.outbox = new Outbox(plan);
     this.wakeup = new Wakeup(env.clock);
     this.reader = env.driver.createReader(this.wakeup.notify);

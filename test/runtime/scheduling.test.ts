@@ -2,7 +2,7 @@ import { tap } from 'rxjs';
 import { expect, it } from 'vitest';
 import { keyBy, process } from '../../src/index.ts';
 import { count, tumbling } from '../../src/operators/index.ts';
-import { app, byInitial, out, words } from '../dsl/support.ts';
+import { app, byInitial, out, wordCount, words } from '../dsl/support.ts';
 import { rehearse, replayLines } from '../support/rehearse.ts';
 
 it("an idle partition's progress does not hold a shuffle back until the backlog is read", async () => {
@@ -40,3 +40,11 @@ it('the end of a replay closes a window only after the windows that feed it', as
   const written = await replayLines(topology, {}, lines);
   expect(written('out').map(({ value }) => JSON.parse(value))).toEqual([{ start: 0, end: 1000, value: 3 }]);
 });
+
+it('commits go on after the clock is set back', async () => {
+  const run = rehearse(wordCount, { in: 1 });
+  await run.send('in', ['ant']);
+  await run.advance(-3_600_000);
+  await run.send('in', ['ape']);
+  expect(run.values('out')).toEqual(['1', '2']);
+}, 5000);

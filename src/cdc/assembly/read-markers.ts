@@ -7,6 +7,7 @@ import {
   process,
   type StateSpec,
   sideOutput,
+  TailraceError,
   type ValueState,
   valueState,
 } from '../../index.ts';
@@ -41,7 +42,11 @@ type MarkerState = {
   readonly latest: StateSpec<ValueState<Latest>>;
   readonly fragments: StateSpec<MapState<string, Fragments>>;
 };
-type Numbering = Context<string, MarkerState, never, SeenStores>;
+type MarkerShared = SeenStores & {
+  /** The partition whose markers this task numbers. */
+  readonly origin: StateSpec<ValueState<string>>;
+};
+type Numbering = Context<string, MarkerState, never, MarkerShared>;
 
 /** Drops re-sent markers, adds up fragments, and gives transactions dense, durable numbers. */
 export function readMarkers(setup: Setup): Observable<Beacon> {
@@ -51,6 +56,11 @@ export function readMarkers(setup: Setup): Observable<Beacon> {
     latest: valueState(undefined, { name: `${name}.last-marker` }),
     fragments: mapState(undefined, { name: `${name}.fragments` }),
   };
+  const shared: MarkerShared = {
+    ...seenStores(name),
+    // Its name has a change of order refused at the start. The last stage would wait for numbers that are long gone.
+    origin: valueState(undefined, { name: `${name}.order-${ordered ? 'commit' : 'none'}` }),
+  };
   partitionedSource(
     dialectTopic(markers, (record) => dialect.readMarkers(record)),
     { unreadable: audit, singlePartition: ordered ? ONE_PARTITION : undefined },
@@ -58,7 +68,7 @@ export function readMarkers(setup: Setup): Observable<Beacon> {
     process({
       name: `${name}.markers`,
       state,
-      shared: seenStores(name),
+      shared,
       sideOutputs: [setup.pieces, beacons],
       onValue: (events, context) => onRecord(events, context, setup),
 
@@ -72,8 +82,17 @@ export function readMarkers(setup: Setup): Observable<Beacon> {
   return beacons;
 }
 
-function onRecord(events: readonly MarkerEvent[], context: Numbering, setup: Setup): void {
-  const latest = context.state.latest.get() ?? {
+function startNumbering({ key, shared }: Numbering, { ordered }: Setup): Latest {
+  const origin = shared.origin.get();
+  if (ordered && origin !== undefined) {
+    throw new TailraceError(
+      'TOPOLOGY_CHANGED',
+      `Commit order has so far been that of ${origin}, and ${key} cannot continue it. ` +
+        "Go back to the earlier setting 'markers', or use another --app-id for the new topics.",
+    );
+  }
+  shared.origin.set(key);
+  return {
     number: -1,
     position: null,
     highest: null,
@@ -83,6 +102,10 @@ function onRecord(events: readonly MarkerEvent[], context: Numbering, setup: Set
     open: [],
     fragmented: 0,
   };
+}
+
+function onRecord(events: readonly MarkerEvent[], context: Numbering, setup: Setup): void {
+  const latest = context.state.latest.get() ?? startNumbering(context, setup);
   let rewound = false;
   for (const event of events) {
     // What follows a re-sent marker in one record is being sent from its start, so its fragments are too.

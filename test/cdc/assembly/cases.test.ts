@@ -1,4 +1,5 @@
 import { describe, expect, it } from 'vitest';
+import { layOutFor } from '../../../src/runtime/application.ts';
 import { change, end, line, live, replays, row } from './scene.ts';
 
 async function expectAlways(lines, expected, settings = {}, seeds = 2) {
@@ -185,5 +186,28 @@ describe('markers that are switched off', () => {
     await app.take(change(7, 10, 1, 'x'));
     await app.advance(31_000);
     expect(app.warnings).toEqual([expect.stringContaining('No marker at all has come on p.transaction')]);
+  });
+});
+
+describe('a setting that would upset the numbering of transactions', () => {
+  it.each([
+    [{ order: 'none' }, { order: 'commit' }, /order-none/],
+    [{}, { markers: 'q.transaction' }, /p\.transaction.*q\.transaction.*'markers'/],
+  ])('is refused: from %j to %j', async (before, after, message) => {
+    const app = live(before);
+    const restart = async (changed) => {
+      await app.stop().catch(() => {});
+      const settings = { topics: 'p.public.a,p.public.b', markers: 'p.transaction', ...changed };
+      Object.assign(app, { layout: layOutFor(app.layout.topology, { settings }) });
+    };
+    await app.take(change(7, 10, 1, 'x'), end(7, 20, { a: 1 }));
+    await restart(after);
+    await expect(app.take({ ...end(8, 40, { a: 1 }), topic: after.markers ?? 'p.transaction' })).rejects.toMatchObject({
+      code: 'TOPOLOGY_CHANGED',
+      message: expect.stringMatching(message),
+    });
+    await restart(before);
+    await app.take(change(8, 30, 1, 'y'), end(8, 40, { a: 1 }));
+    expect(app.seen()).toMatchObject({ output: ['7 x', '8 y'], audit: [] });
   });
 });
