@@ -38,7 +38,9 @@ test('on every driver, the output is exact after losing each broker of three, an
       ...fleet.workers.map((worker) => () => observer.coordinatorOf('transaction', fleet.transactionalIdOf(worker))),
     ]);
     const spared = new Set(roles);
-    for (const broker of kafka.nodes) {
+    // A role may move to a broker whose turn is past, which is what the second round is for.
+    for (const [turn, broker] of [...kafka.nodes, ...kafka.nodes].entries()) {
+      if (turn >= kafka.nodes.length && spared.size === 0) break;
       for (const holder of spared) if ((await holder()) === broker.address) spared.delete(holder);
       await loseBroker(fleets, broker);
     }

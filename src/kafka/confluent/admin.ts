@@ -1,7 +1,7 @@
 import { partitionName, partitionsOf } from '../partition-name.ts';
-import type { Admin, PartitionOffset, TopicInfo, TopicPartition } from '../port.ts';
+import type { Admin, TopicInfo, TopicPartition } from '../port.ts';
 import type { AdminCalls } from './admin-calls.ts';
-import { isFailure, missingError } from './failures.ts';
+import { Failure, isFailure, missingError } from './failures.ts';
 import { CALL_TIMEOUT_MS } from './handle.ts';
 import { Sightings } from './sightings.ts';
 
@@ -53,6 +53,18 @@ export function confluentAdmin(calls: AdminCalls): ConfluentAdmin {
     if (missing) throw missingError(missing);
   }
 
+  /**
+   * librdkafka keeps asking a former leader until the topic is described again. That also tells a missing topic from one
+   * that its leader has yet to hear of.
+   */
+  function askLeaders<T>(action: string, places: readonly TopicPartition[], ask: () => Promise<T>): Promise<T> {
+    const lookAgain = async (error: unknown): Promise<never> => {
+      if (mayPass(error)) await requirePartitions(places);
+      throw error;
+    };
+    return calls.attempt(action, () => ask().catch(lookAgain), mayPass);
+  }
+
   const admin: ConfluentAdmin = {
     listTopics: () =>
       calls.attempt('list topics', async () => {
@@ -94,24 +106,20 @@ export function confluentAdmin(calls: AdminCalls): ConfluentAdmin {
     async listOffsets(places, which) {
       if (places.length === 0) return [];
       const wanted = distinct(places).map((place) => ({ ...place, offset: { timestamp: TIMESTAMP_OF[which] } }));
-      const list = async (): Promise<Map<string, PartitionOffset>> => {
-        try {
-          return byPartition(calls.checked(await calls.call('listOffsets', wanted, { ...QUICK })));
-        } catch (error) {
-          // The same errors come for a missing topic, and from a leader that has yet to hear of a new one.
-          if (isFailure(error, NO_TOPIC)) await requirePartitions(places);
-          throw error;
-        }
-      };
-      const found = await calls.attempt('list offsets', list, ({ transient, id }) => transient || NO_TOPIC.test(id));
+      const found = await askLeaders('list offsets', places, async () => {
+        const listed = calls.checked(await calls.call('listOffsets', wanted, { ...QUICK }));
+        // librdkafka reports no error for a leader that did not answer: it only leaves the offset unset.
+        if (listed.some(({ offset }) => offset < 0)) throw new Failure('_TRANSPORT', 'A leader did not answer');
+        return byPartition(listed);
+      });
       return places.map((place) => Number(found.get(partitionName(place))?.offset));
     },
 
     async deleteRecords(below) {
       if (below.length === 0) return;
-      const options = { timeout: CHANGE_TIMEOUT_MS };
-      await calls.attempt('delete records', async () =>
-        calls.checked(await calls.call('deleteRecords', [...below], options)),
+      // It is safe to repeat, and a long wait for a dead leader would hold up every other call.
+      await askLeaders('delete records', below, async () =>
+        calls.checked(await calls.call('deleteRecords', [...below], { ...QUICK })),
       );
     },
 
@@ -138,6 +146,10 @@ export function confluentAdmin(calls: AdminCalls): ConfluentAdmin {
     },
   };
   return admin;
+}
+
+function mayPass(error: unknown): boolean {
+  return error instanceof Failure && (error.transient || NO_TOPIC.test(error.id));
 }
 
 function distinct(places: readonly TopicPartition[]): TopicPartition[] {

@@ -1,0 +1,40 @@
+import { expect, test } from 'vitest';
+import { confluentAdmin } from '../../src/kafka/confluent/admin.ts';
+import { AdminCalls } from '../../src/kafka/confluent/admin-calls.ts';
+import type { Clients } from '../../src/kafka/confluent/clients.ts';
+import { Failure } from '../../src/kafka/confluent/failures.ts';
+import { Handle } from '../../src/kafka/confluent/handle.ts';
+
+const place = { topic: 'payments', partition: 0 };
+const UNSET = -1001;
+
+type Done = (error: null, result: unknown) => void;
+
+/** Answers as librdkafka does while it remembers a dead leader, which is until the topic is described. */
+function adminWithDeadLeader() {
+  const asked: string[] = [];
+  const answer = (method: string, result: (stale: boolean) => object) => (_: unknown, __: unknown, done: Done) => {
+    if (asked.push(method) > 10) throw new Error('It keeps asking the dead leader.');
+    done(null, [result(!asked.includes('describe'))]);
+  };
+  const native = {
+    describeTopics: answer('describe', () => ({ name: place.topic, topicId: { base64: 'AA' }, partitions: [{}] })),
+    listOffsets: answer('list', (stale) => ({ ...place, offset: stale ? UNSET : 48 })),
+    deleteRecords: answer('delete', (stale) => ({ ...place, error: stale ? { code: -185 } : undefined })),
+  };
+  const failureOf = (error: unknown) => new Failure(error instanceof Error ? 'UNKNOWN' : '_TIMED_OUT', String(error));
+  const clients = { failureOf, admin: () => new Handle(native, failureOf, (done) => done()) };
+  return { asked, admin: confluentAdmin(new AdminCalls(clients as unknown as Clients)) };
+}
+
+test('an offset that a dead leader left unset is asked of its successor', async () => {
+  const { admin, asked } = adminWithDeadLeader();
+  expect(await admin.listOffsets([place], 'end')).toEqual([48]);
+  expect(asked).toEqual(['list', 'describe', 'list']);
+});
+
+test("records are deleted by a dead leader's successor", async () => {
+  const { admin, asked } = adminWithDeadLeader();
+  await admin.deleteRecords([{ ...place, offset: 48 }]);
+  expect(asked).toEqual(['delete', 'describe', 'delete']);
+});
