@@ -94,6 +94,11 @@ describe('a properties file', () => {
     });
   });
 
+  it('with quotes is refused, unless they can be part of a secret', async () => {
+    expect(await readProperties(saved('sasl.password="x"'))).toEqual({ 'sasl.password': '"x"' });
+    await expect(readProperties(saved('sasl.username="ada"'))).rejects.toThrow(':1: Write the value of sasl.username');
+  });
+
   it('with a bad line is refused by its number, without showing it', async () => {
     const file = saved('a=b\nsasl.password hunter2\n');
     await expect(readProperties(file)).rejects.toMatchObject({
