@@ -152,7 +152,8 @@ it('takes users and orders from Postgres to MongoDB in one command, and `reset` 
       orders: orders.map((order) => [order.id, order.quantity]),
     }));
   await expect.poll(documents, { timeout: 60_000, interval: 500 }).toEqual(expected);
-  expect(await (await fetch(`${instance.url}/metrics`)).text()).toMatch(/^tailrace_postgres_slot_lag_bytes\{slot=/m);
+  const metrics = async () => (await fetch(`${instance.url}/metrics`)).text();
+  await expect.poll(metrics, { timeout: 60_000, interval: 500 }).toMatch(/^tailrace_postgres_slot_lag_bytes\{slot=/m);
   expect((await instance.stop()).code).toBe(0);
 
   const place = ['--brokers', brokers.join(), '--app-id', appId, '--state-dir', instance.stateDir];

@@ -71,10 +71,21 @@ describe('an interruption', () => {
 it('streams on from exactly where its snapshot stands', async () => {
   const { db, source } = await scene(`${ITEMS} CREATE SEQUENCE ids;
     CREATE FUNCTION business_step() RETURNS void LANGUAGE sql AS $$ INSERT INTO items VALUES (nextval('ids')) $$`);
-  const steps = db.steps(600, { rate: 200 });
+  const ending = new AbortController();
+  onTestFinished(() => ending.abort());
+  const steps = db.steps(100_000, { rate: 200, signal: ending.signal });
+  const ended = steps.catch((error) => ending.signal.aborted || Promise.reject(error));
   await expect.poll(() => db.sql('SELECT 1 FROM items'), { timeout: 20_000 }).not.toBe('');
-  await Promise.all([steps, source.until(() => source.rows('items').length === 600)]);
-  expect(source.events).toHaveLength(600);
+  await source.ended(200);
+  ending.abort();
+  await ended;
+  const writers = "SELECT 1 FROM pg_stat_activity WHERE application_name = 'pgbench'";
+  await expect.poll(() => db.sql(writers), { timeout: 20_000 }).toBe('');
+  await db.sql('INSERT INTO items VALUES (0)');
+  await source.until(() => source.events.at(-1).after.id === 0);
+  const rows = await db.rows('SELECT * FROM items ORDER BY id');
+  expect(source.rows('items')).toEqual(rows);
+  expect(source.events).toHaveLength(rows.length);
   expect(new Set(source.events.map(({ op }) => op))).toEqual(new Set(['r', 'c']));
 });
 
