@@ -3,20 +3,14 @@ export { type Codec, NotReady } from './codecs/codec.ts';
 export type { Json } from './codecs/exact-json.ts';
 export { json } from './codecs/json.ts';
 export type { Unreadable } from './dsl/audit.ts';
+export type { Context, Timer, Timers } from './dsl/context.ts';
 export {
   fromSource,
-  type Rejection,
-  type Sink,
-  type SinkContext,
-  type SinkRecord,
-  type SinkWriter,
   type Source,
   type SourceBatch,
   type SourceContext,
   type SourceReader,
-  toSink,
-} from './dsl/connector.ts';
-export type { Context, Timer, Timers } from './dsl/context.ts';
+} from './dsl/external-source.ts';
 export { type Broadcast, broadcast, keyBy } from './dsl/key-by.ts';
 export type { Keyed } from './dsl/keyed.ts';
 export { mapAsync } from './dsl/map-async.ts';
@@ -24,6 +18,7 @@ export { coProcess, process, typeOf } from './dsl/process.ts';
 export { counter, currentRecord, withHeaders, withTimestamp } from './dsl/record.ts';
 export { type SettingsOf, setting } from './dsl/settings.ts';
 export { type SideOutput, sideOutput } from './dsl/side-output.ts';
+export { type Rejection, type Sink, type SinkContext, type SinkRecord, type SinkWriter, toSink } from './dsl/sink.ts';
 export { keyedSource, type Progress, partitionedSource, progressOf, source } from './dsl/source.ts';
 export { to } from './dsl/to.ts';
 export { type InputTopic, type Topic, topic } from './dsl/topic.ts';

@@ -8,7 +8,7 @@ const settings = {
   into: setting.text('The folder of the orders_current Delta table.', { example: 'data/orders_current' }),
   ...batchSettings,
   rowsPerFile: setting.integer('How many orders are rewritten with one that changes.', { default: '1000' }),
-  skipChanges: setting.choice(['true', 'false'], 'Whether to pass over commits that update or delete history.', {
+  skipChanges: setting.boolean('Whether to pass over commits that update or delete history.', {
     default: 'false',
   }),
 };
@@ -24,7 +24,7 @@ export default defineTopology(
         path: from,
         columns: orderStream,
         orderBy: 'dwhProcessedTs',
-        skipChanges: skipChanges === 'true',
+        skipChanges,
         target,
       }).pipe(
         mergeIntoDelta({

@@ -1,9 +1,10 @@
 import type { Codec } from '../codecs/codec.ts';
 import type { Tables } from '../state/cells.ts';
 import type { StateSpecs } from '../state/spec.ts';
-import type { Rejection, Sink, Source } from './connector.ts';
+import type { Source } from './external-source.ts';
 import type { Keyed } from './keyed.ts';
 import type { Processor, ProcessorHost } from './processor.ts';
+import type { Rejection, Sink } from './sink.ts';
 import type { Progress } from './source.ts';
 import type { Topic } from './topic.ts';
 import type { RawFields, Turn } from './turn.ts';

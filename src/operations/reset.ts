@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import type { Source } from '../dsl/connector.ts';
+import type { Source } from '../dsl/external-source.ts';
 import { messageOf, TailraceError } from '../errors.ts';
 import type { Driver } from '../kafka/port.ts';
 import type { Layout } from '../runtime/layout.ts';

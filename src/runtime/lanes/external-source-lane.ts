@@ -1,5 +1,6 @@
 import { structured } from '../../codecs/structured.ts';
-import type { ConnectorContext, SourceBatch, SourceReader } from '../../dsl/connector.ts';
+import type { ConnectorContext } from '../../dsl/connector.ts';
+import type { SourceBatch, SourceReader } from '../../dsl/external-source.ts';
 import type { SourceConnectorNode } from '../../dsl/graph.ts';
 import { NO_HEADERS } from '../../dsl/turn.ts';
 import type { PartitionOffset } from '../../kafka/port.ts';

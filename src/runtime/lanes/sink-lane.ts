@@ -1,6 +1,7 @@
 import { NotReady } from '../../codecs/codec.ts';
-import type { ConnectorContext, SinkRecord, SinkWriter } from '../../dsl/connector.ts';
+import type { ConnectorContext } from '../../dsl/connector.ts';
 import { type SinkConnectorNode, titleOf } from '../../dsl/graph.ts';
+import type { SinkRecord, SinkWriter } from '../../dsl/sink.ts';
 import { NO_HEADERS } from '../../dsl/turn.ts';
 import { messageOf, TailraceError } from '../../errors.ts';
 import { PartitionCursor } from '../../kafka/partition-cursor.ts';
