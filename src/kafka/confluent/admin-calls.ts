@@ -1,6 +1,6 @@
 import type { Callback, Entry, NativeAdmin } from './addon-types.ts';
 import type { Clients } from './clients.ts';
-import { explain, type Failure } from './failures.ts';
+import { explain, type Failure, isFailure } from './failures.ts';
 import type { Handle } from './handle.ts';
 
 type Method = Exclude<keyof NativeAdmin, 'disconnect'>;
@@ -9,22 +9,31 @@ type ArgumentsOf<M extends Method> =
 type ResultOf<M extends Method> =
   Parameters<NativeAdmin[M]> extends [...unknown[], Callback<infer Result>] ? Result : never;
 
+const TO_COORDINATOR: readonly Method[] = ['listConsumerGroupOffsets', 'deleteGroups'];
+const ASTRAY = /^_(TIMED_OUT.*|TRANSPORT|WAIT_COORD|DESTROY_BROKER)$|^NOT_COORDINATOR$|^COORDINATOR_NOT_AVAILABLE$/;
+/** Time for a new client to connect and log in, before it too is given up. */
+const FAIR_TRIAL_MS = 5000;
+
 /** An admin client's methods, as promises. */
 export class AdminCalls {
   readonly handle: Handle<NativeAdmin>;
 
   readonly #clients: Clients;
   #last: Promise<unknown> = Promise.resolve();
+  #forGroups: Handle<NativeAdmin>;
+  #onTrialUntil = 0;
 
   constructor(clients: Clients) {
-    this.handle = clients.admin();
+    this.handle = this.#forGroups = clients.admin();
     this.#clients = clients;
   }
 
   /** Calls queue here, since the add-on runs one at a time and each that waited there would hold a thread. */
   call<M extends Method>(method: M, ...args: ArgumentsOf<M>): Promise<ResultOf<M>> {
+    const callOn = (handle: Handle<NativeAdmin>): Promise<ResultOf<M>> =>
+      handle.call((native, done) => Reflect.apply(native[method], native, [...args, done]));
     const result = this.#last.then(() =>
-      this.handle.call<ResultOf<M>>((native, done) => Reflect.apply(native[method], native, [...args, done])),
+      TO_COORDINATOR.includes(method) ? callOn(this.#forGroups).catch(this.#renewIfAstray) : callOn(this.handle),
     );
     this.#last = result.catch(() => {});
     return result;
@@ -43,4 +52,14 @@ export class AdminCalls {
     }
     return entries;
   }
+
+  /** An admin client of librdkafka's never forgets a group's coordinator, so only a new one finds its successor. */
+  readonly #renewIfAstray = (error: unknown): never => {
+    if (isFailure(error, ASTRAY) && performance.now() >= this.#onTrialUntil) {
+      if (this.#forGroups !== this.handle) void this.#forGroups.close();
+      this.#forGroups = this.#clients.admin();
+      this.#onTrialUntil = performance.now() + FAIR_TRIAL_MS;
+    }
+    throw error;
+  };
 }
