@@ -9,31 +9,31 @@ type ArgumentsOf<M extends Method> =
 type ResultOf<M extends Method> =
   Parameters<NativeAdmin[M]> extends [...unknown[], Callback<infer Result>] ? Result : never;
 
-const TO_COORDINATOR: readonly Method[] = ['listConsumerGroupOffsets', 'deleteGroups'];
 const ASTRAY = /^_(TIMED_OUT.*|TRANSPORT|WAIT_COORD|DESTROY_BROKER)$|^NOT_COORDINATOR$|^COORDINATOR_NOT_AVAILABLE$/;
 /** Time for a new client to connect and log in, before it too is given up. */
 const FAIR_TRIAL_MS = 5000;
 
 /** An admin client's methods, as promises. */
 export class AdminCalls {
+  /** The first client. It stays open as long as the driver, since retries and pauses end with it. */
   readonly handle: Handle<NativeAdmin>;
 
   readonly #clients: Clients;
   #last: Promise<unknown> = Promise.resolve();
-  #forGroups: Handle<NativeAdmin>;
+  #current: Handle<NativeAdmin>;
   #onTrialUntil = 0;
 
   constructor(clients: Clients) {
-    this.handle = this.#forGroups = clients.admin();
+    this.handle = this.#current = clients.admin();
     this.#clients = clients;
   }
 
   /** Calls queue here, since the add-on runs one at a time and each that waited there would hold a thread. */
   call<M extends Method>(method: M, ...args: ArgumentsOf<M>): Promise<ResultOf<M>> {
-    const callOn = (handle: Handle<NativeAdmin>): Promise<ResultOf<M>> =>
-      handle.call((native, done) => Reflect.apply(native[method], native, [...args, done]));
     const result = this.#last.then(() =>
-      TO_COORDINATOR.includes(method) ? callOn(this.#forGroups).catch(this.#renewIfAstray) : callOn(this.handle),
+      this.#current
+        .call<ResultOf<M>>((native, done) => Reflect.apply(native[method], native, [...args, done]))
+        .catch(this.#renewIfAstray),
     );
     this.#last = result.catch(() => {});
     return result;
@@ -53,11 +53,11 @@ export class AdminCalls {
     return entries;
   }
 
-  /** An admin client of librdkafka's never forgets a group's coordinator, so only a new one finds its successor. */
+  /** librdkafka's admin client keeps asking a dead coordinator or controller. Only a new one finds the successor. */
   readonly #renewIfAstray = (error: unknown): never => {
     if (isFailure(error, ASTRAY) && performance.now() >= this.#onTrialUntil) {
-      if (this.#forGroups !== this.handle) void this.#forGroups.close();
-      this.#forGroups = this.#clients.admin();
+      if (this.#current !== this.handle) void this.#current.close();
+      this.#current = this.#clients.admin();
       this.#onTrialUntil = performance.now() + FAIR_TRIAL_MS;
     }
     throw error;
