@@ -48,12 +48,8 @@ export class Route {
   reportProgress(from: string, time: number): void {
     for (let partition = 0; partition < this.#writer.partitions; partition++) {
       const lane = this.local[partition];
-      if (lane && !lane.behind) {
-        lane.noteProgress(from, time);
-      } else {
-        lane?.expectWrite();
-        this.#writer.append(partition, ...progressRecord(from, time), time);
-      }
+      if (lane) lane.noteOwnProgress(from, time);
+      else this.#writer.append(partition, ...progressRecord(from, time), time);
     }
   }
 

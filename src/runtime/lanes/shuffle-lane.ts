@@ -19,6 +19,8 @@ export class ShuffleLane extends RecordLane {
   readonly #node: ShuffleNode;
   /** The progress of each lane that writes here, on whichever instance it runs. */
   readonly #reports: Map<string, number>;
+  /** This instance's own reports, until the lane has read all that they cover. */
+  readonly #heldReports = new Map<string, number>();
   /** The least of the reports, unless one has moved since it was worked out. */
   #least: number | undefined;
   /** The head record, once it is known to be an element. */
@@ -104,8 +106,18 @@ export class ShuffleLane extends RecordLane {
     this.#least = undefined;
   }
 
+  /** Sent through the topic, reports that came faster than commits would keep the lane behind, and its writers waiting. */
+  noteOwnProgress(from: string, time: number): void {
+    if (this.behind) this.#heldReports.set(from, time);
+    else this.noteProgress(from, time);
+  }
+
   reached(): number {
     if (!this.input.needsProgress) return this.progress;
+    if (this.#heldReports.size > 0 && !this.behind) {
+      for (const [from, time] of this.#heldReports) this.noteProgress(from, time);
+      this.#heldReports.clear();
+    }
     this.#least ??= Math.min(...this.#reports.values());
     return this.#least;
   }
