@@ -27,10 +27,12 @@ test.for(FLAVOURS)(
   },
 );
 
-test('on every driver, the output is exact after losing each broker of three, and then all', { timeout }, async () => {
+// `npm run soak -- --driver confluent` has these faults for the other driver.
+test('on wire, the output is exact after losing each broker of three, and then all', { timeout }, async () => {
   const kafka = await startKafka({ brokers: 3 });
   onTestFinished(kafka.stop);
-  const options = { brokers: kafka.brokers, flavours: FLAVOURS, instances: 2, transactionsPerSecond: 100 };
+  const flavours = FLAVOURS.filter(({ driver }) => driver === 'wire');
+  const options = { brokers: kafka.brokers, flavours, instances: 2, transactionsPerSecond: 100 };
   await trial(options, async (fleets, observer) => {
     const roles = fleets.flatMap((fleet) => [
       () => observer.leaderOf(fleet.output),
