@@ -27,27 +27,30 @@ test.for(FLAVOURS)(
   },
 );
 
-// `npm run soak -- --driver confluent` has these faults for the other driver.
-test('on wire, the output is exact after losing each broker of three, and then all', { timeout }, async () => {
-  const kafka = await startKafka({ brokers: 3 });
-  onTestFinished(kafka.stop);
-  const flavours = FLAVOURS.filter(({ driver }) => driver === 'wire');
-  const options = { brokers: kafka.brokers, flavours, instances: 2, transactionsPerSecond: 100 };
-  await trial(options, async (fleets, observer) => {
-    const roles = fleets.flatMap((fleet) => [
-      () => observer.leaderOf(fleet.output),
-      () => observer.coordinatorOf('group', fleet.appId),
-      ...fleet.workers.map((worker) => () => observer.coordinatorOf('transaction', fleet.transactionalIdOf(worker))),
-    ]);
-    const spared = new Set(roles);
-    // A role may move to a broker whose turn is past, which is what the second round is for.
-    for (const [turn, broker] of [...kafka.nodes, ...kafka.nodes].entries()) {
-      if (turn >= kafka.nodes.length && spared.size === 0) break;
-      for (const holder of spared) if ((await holder()) === broker.address) spared.delete(holder);
-      await loseBroker(fleets, broker);
-    }
-    expect(spared.size, 'leaders and coordinators that were never lost').toBe(0);
-    await restartBroker(fleets, kafka.nodes[0]);
-    await loseCluster(fleets, kafka.nodes);
-  });
-});
+test.for(['wire', 'confluent'])(
+  'on %s, the output is exact after losing each broker of three, and then all',
+  { timeout },
+  async (name) => {
+    const kafka = await startKafka({ brokers: 3 });
+    onTestFinished(kafka.stop);
+    const flavours = FLAVOURS.filter(({ driver }) => driver === name);
+    const options = { brokers: kafka.brokers, flavours, instances: 2, transactionsPerSecond: 100 };
+    await trial(options, async (fleets, observer) => {
+      const roles = fleets.flatMap((fleet) => [
+        () => observer.leaderOf(fleet.output),
+        () => observer.coordinatorOf('group', fleet.appId),
+        ...fleet.workers.map((worker) => () => observer.coordinatorOf('transaction', fleet.transactionalIdOf(worker))),
+      ]);
+      const spared = new Set(roles);
+      // A role may move to a broker whose turn is past, which is what the second round is for.
+      for (const [turn, broker] of [...kafka.nodes, ...kafka.nodes].entries()) {
+        if (turn >= kafka.nodes.length && spared.size === 0) break;
+        for (const holder of spared) if ((await holder()) === broker.address) spared.delete(holder);
+        await loseBroker(fleets, broker);
+      }
+      expect(spared.size, 'leaders and coordinators that were never lost').toBe(0);
+      await restartBroker(fleets, kafka.nodes[0]);
+      await loseCluster(fleets, kafka.nodes);
+    });
+  },
+);
