@@ -1,7 +1,7 @@
 import { scanTopic } from '../support/kcat.ts';
 import { recording } from '../support/recordings.ts';
 import { type RecordTemplate, recordTemplate, xidOf } from './bank.ts';
-import { inWords, PARTITIONS, type Workload } from './workload.ts';
+import { debeziumInput, inWords, PARTITIONS, type Workload } from './workload.ts';
 
 const MARKERS = 'sales.transaction';
 const TABLES = ['orders', 'order_details', 'order_line_items'].map((name) => `sales.public.${name}`);
@@ -26,15 +26,9 @@ export function ordersWorkload(count: number): Workload {
   return {
     topology: 'orders',
     description: `${inWords(count)} new orders in ${inWords(records)} records`,
-    prefix,
-    topics: { [MARKERS]: 1, ...Object.fromEntries(TABLES.map((topic) => [topic, PARTITIONS])) },
+    ...debeziumInput(prefix, TABLES, MARKERS),
     units: count,
     records,
-    settings: {
-      format: 'debezium-postgres',
-      topics: TABLES.map((topic) => prefix + topic).join(),
-      markers: prefix + MARKERS,
-    },
     ordered: true,
 
     generate(unit, emit) {

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { scanTopic } from '../support/kcat.ts';
 import { bankTransactions, commitPosition, MARKERS, type RecordTemplate, shiftOf, TABLES, xidOf } from './bank.ts';
-import { inWords, PARTITIONS, type Workload } from './workload.ts';
+import { debeziumInput, inWords, type Workload } from './workload.ts';
 
 const OPS: Record<string, string> = { c: 'insert', u: 'update', d: 'delete' };
 
@@ -37,15 +37,9 @@ export function transactionsWorkload(count: number, prefix = `bench.transactions
   return {
     topology: 'transactions',
     description: `${inWords(count)} transactions in ${inWords(records)} records`,
-    prefix,
-    topics: { [MARKERS]: 1, ...Object.fromEntries(TABLES.map((topic) => [topic, PARTITIONS])) },
+    ...debeziumInput(prefix, TABLES, MARKERS),
     units: count,
     records,
-    settings: {
-      format: 'debezium-postgres',
-      topics: TABLES.map((topic) => prefix + topic).join(),
-      markers: prefix + MARKERS,
-    },
     ordered: true,
     unitOf,
 

@@ -35,6 +35,23 @@ export interface Workload {
 
 export const PARTITIONS = 4;
 
+/** The topics of a Postgres database as Debezium writes them, and the settings that assemble its transactions. */
+export function debeziumInput(
+  prefix: string,
+  tables: readonly string[],
+  markers: string,
+): Pick<Workload, 'prefix' | 'topics' | 'settings'> {
+  return {
+    prefix,
+    topics: { [markers]: 1, ...Object.fromEntries(tables.map((topic) => [topic, PARTITIONS])) },
+    settings: {
+      format: 'debezium-postgres',
+      topics: tables.map((topic) => prefix + topic).join(),
+      markers: prefix + markers,
+    },
+  };
+}
+
 export function inputTopics({ prefix, topics }: Workload): PartitionCounts {
   return Object.fromEntries(Object.entries(topics).map(([name, partitions]) => [prefix + name, partitions]));
 }
