@@ -1,12 +1,18 @@
+import { sleep } from '../clock.ts';
 import { type AsyncNode, titleOf } from '../dsl/graph.ts';
 import { Keyed } from '../dsl/keyed.ts';
+import type { Environment } from './environment.ts';
+import { placeOf } from './failure.ts';
 import type { Origin } from './route.ts';
 import type { Task } from './task.ts';
+import { REMINDER_MS } from './waiting.ts';
 
 export interface Call {
   readonly origin: Origin;
   readonly element: unknown;
   readonly call: (signal: AbortSignal) => Promise<unknown>;
+  /** When `#watch` first saw it hold up its queue. */
+  seenAt?: number;
   outcome?: PromiseSettledResult<unknown>;
 }
 
@@ -22,6 +28,7 @@ export class Calls {
   readonly #queues = new Map<AsyncNode, Queue>();
   readonly #signal: AbortSignal;
   readonly #onSettled: () => void;
+  #watching = false;
 
   constructor(signal: AbortSignal, onSettled: () => void) {
     this.#signal = signal;
@@ -41,6 +48,7 @@ export class Calls {
     const queue = this.#queues.get(node) ?? { task, node, calls: [] };
     this.#queues.set(node, queue);
     if (queue.calls.push(call) <= node.concurrency) this.#make(call);
+    if (!this.#watching) void this.#watch(task.shop.env);
   }
 
   /** Passes on one result whose turn has come. Returns false if there is none. */
@@ -65,5 +73,24 @@ export class Calls {
       call.outcome = outcome;
       this.#onSettled();
     });
+  }
+
+  /** Names each call that holds up the commit for long. One loop looks at them all, so a call costs no timer. */
+  async #watch({ clock, logger }: Environment): Promise<void> {
+    this.#watching = true;
+    for (; this.pending && !this.#signal.aborted; await sleep(clock, REMINDER_MS, this.#signal)) {
+      for (const { task, node, calls } of this.#queues.values()) {
+        const [call] = calls;
+        call.seenAt ??= clock.now();
+        const waitedMs = clock.now() - call.seenAt;
+        if (call.outcome || waitedMs < REMINDER_MS / 2) continue;
+        logger.warn(
+          { operator: node.name, task: task.id, waitedMs },
+          `Nothing can be committed until a call of the ${titleOf(node)} settles, at ${placeOf(call.origin, task.id)}. ` +
+            'Give the call a timeout.',
+        );
+      }
+    }
+    this.#watching = false;
   }
 }

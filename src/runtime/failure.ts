@@ -9,7 +9,7 @@ export interface Subject {
   readonly value?: unknown;
 }
 
-function placeOf({ place, offset }: Turn, taskId: string): string {
+export function placeOf({ place, offset }: Pick<Turn, 'place' | 'offset'>, taskId: string): string {
   return place ? `topic ${place.topic}, partition ${place.partition}, offset ${offset}` : `task ${taskId}`;
 }
 

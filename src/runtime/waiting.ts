@@ -2,7 +2,7 @@ import { type Clock, sleep } from '../clock.ts';
 import type { NotReady } from '../codecs/codec.ts';
 import type { Logger } from '../logger.ts';
 
-const REMINDER_MS = 10_000;
+export const REMINDER_MS = 10_000;
 
 /** Lets a loop sleep until something happens. A call to `notify` while it is awake is not lost. */
 export class Wakeup {

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
-import { describe, expect, it } from 'vitest';
-import type { Topology } from '../../src/index.ts';
+import { describe, expect, it, vi } from 'vitest';
+import { mapAsync, type Topology } from '../../src/index.ts';
 import { EmbeddedBroker } from '../../src/kafka/embedded/broker.ts';
 import { committedRecords, load } from '../../src/kafka/embedded/contents.ts';
 import { silentLogger } from '../../src/logger.ts';
@@ -62,6 +62,7 @@ describe('the assignor', () => {
 function cluster() {
   const time = new VirtualTime();
   const broker = new EmbeddedBroker(time);
+  const warn = vi.fn();
   broker.ensureTopic('in', 2);
   const join = async (topology: Topology = wordCount) => {
     const clock = new ProcessClock(time);
@@ -71,7 +72,7 @@ function cluster() {
       driver: broker.connect(clock),
       directory,
       clock,
-      logger: silentLogger,
+      logger: { ...silentLogger, warn },
       metrics: new Metrics(),
     };
     return Object.assign(new Instance(env, layOutFor(topology, {})), { clock });
@@ -86,7 +87,7 @@ function cluster() {
     Object.fromEntries(
       [...committedRecords(broker, 'out')].map(({ key, value }) => [String(key), Number(String(value))]),
     );
-  return { time, broker, join, send, counts };
+  return { time, broker, join, send, counts, warn };
 }
 
 it('a rebalance in mid-restore loses nothing, and the restore does not cost the instance its place', async () => {
@@ -188,4 +189,63 @@ it('every instance refuses state whose offsets have expired, also one whose own 
   await time.pass(5000);
   expect(broker.groups.get('app')?.offsets.size ?? 0).toBe(0);
   for (const { finished } of instances) await expect(finished).rejects.toMatchObject({ code: 'INPUT_LOST' });
+});
+
+it('a call that does not settle is named for as long as it holds up the commit, and a quick one never is', async () => {
+  const { time, join, send, counts, warn } = cluster();
+  let answer = () => {};
+  const lookUp = (word: string) =>
+    new Promise<string>((resolve) => {
+      if (word === 'b') answer = () => resolve(word);
+      else time.after(3000, () => resolve(word));
+    });
+  await join(app(() => [words().pipe(mapAsync(lookUp, { concurrency: 1 }), byInitial(), counting(), out())]));
+  send(0, 'aaaaaaaab');
+  await time.pass(25_000);
+  expect(warn).not.toHaveBeenCalled();
+
+  await time.pass(30_000);
+  const warning = [
+    expect.objectContaining({ operator: 'lookUp' }),
+    expect.stringMatching(/mapAsync 'lookUp' settles, at topic in, partition 0, offset 8/),
+  ];
+  expect(warn.mock.calls).toEqual([warning, warning]);
+
+  answer();
+  await time.pass(30_000);
+  expect([counts(), warn.mock.calls.length]).toEqual([{ a: 8, b: 1 }, 2]);
+});
+
+it.each([
+  ['deleted', () => {}],
+  [
+    'created anew',
+    (broker: EmbeddedBroker, name: string) => broker.ensureTopic(name, 2, { 'cleanup.policy': 'compact' }),
+  ],
+])('a changelog that is %s under a running instance stops it', async (_, afterwards) => {
+  const { time, broker, join, send } = cluster();
+  const instance = await join();
+  send(0, 'abcd');
+  await time.pass(1000);
+  broker.deleteTopic('app.tailrace.count.changelog');
+  afterwards(broker, 'app.tailrace.count.changelog');
+  send(0, 'abcd');
+  await time.pass(15_000);
+  await expect(instance.finished).rejects.toMatchObject({ message: expect.stringContaining('count.changelog') });
+});
+
+it('input that is deleted ahead of a running instance stops it, with the lost range', async () => {
+  const { time, broker, join, send, counts } = cluster();
+  const instance = await join();
+  send(0, 'a');
+  await time.pass(1000);
+  instance.clock.frozenUntil = time.now() + 500;
+  send(0, 'aaa');
+  broker.log({ topic: 'in', partition: 0 }).deleteBelow(3);
+  await time.pass(2000);
+  await expect(instance.finished).rejects.toMatchObject({
+    code: 'INPUT_LOST',
+    message: expect.stringContaining('Offsets 1 to 2 of in-0'),
+  });
+  expect(counts()).toEqual({ a: 1 });
 });
