@@ -14,7 +14,7 @@ export function bundledTopologies(): string[] {
 /** `name` is a bundled topology's, or the path of a module whose default export is one. */
 export async function loadTopology(name: string): Promise<Topology> {
   if (bundledTopologies().includes(name))
-    return (await import(pathToFileURL(join(BUNDLED, `${name}.js`)).href)).default;
+    return { ...(await import(pathToFileURL(join(BUNDLED, `${name}.js`)).href)).default, refusesLoops: true };
   if (!existsSync(name)) {
     const choices = `Give the path of a TypeScript or JavaScript module, or one of ${bundledTopologies().join(', ')}.`;
     throw new TailraceError('INVALID_USAGE', `There is no topology '${name}'. ${choices}`);

@@ -21,6 +21,8 @@ export interface TopologyOptions<Specs extends SettingSpecs> {
  * const runLocally = (topology: Topology) => start(topology, { brokers: ['localhost:9092'] });
  */
 export interface Topology<Specs extends SettingSpecs = SettingSpecs> extends TopologyOptions<Specs> {
+  /** @internal Set on the bundled topologies, where a loop through a topic can only be a mistake in the settings. */
+  readonly refusesLoops?: boolean;
   build(settings: SettingsOf<Specs>): readonly Observable<unknown>[];
 }
 

@@ -13,6 +13,7 @@ import { checkedName } from '../dsl/names.ts';
 import type { SettingSpecs, SettingsOf } from '../dsl/settings.ts';
 import type { Topology } from '../dsl/topology.ts';
 import { TailraceError } from '../errors.ts';
+import { refuseLoops } from './loops.ts';
 import { changelogTopic, checkedAppId, shuffleTopic } from './names.ts';
 
 /** A topic that tasks read. An external source's is its changelog, which is only there to be assigned. */
@@ -66,6 +67,7 @@ export function topicOf(node: InputNode, appId: string): string {
 export function layOut(topology: Topology, settings: SettingsOf<SettingSpecs>, appId: string): Layout {
   checkedAppId(appId);
   const nodes = buildGraph(topology, settings, () => {});
+  if (topology.refusesLoops) refuseLoops(nodes, settings);
   const inputs = new Map<string, Input>();
   const inputOf = (node: InputNode): Input => inputs.get(topicOf(node, appId)) as Input;
   const inputsBefore = (node: Node): Input[] => [...new Set(inputsOf(node).map(inputOf))];
