@@ -30,18 +30,18 @@ async function run(name: string, flags: RunFlags): Promise<void> {
   const topology = await loadTopology(name);
   const options = await startOptions(flags);
   const { logger } = options;
-
+  const stopping = stopRequested.then((signal) => logger.info({ signal }, 'Stopping'));
   const http = await openHttp(flags, logger);
 
-  const application = await start(topology, { ...options, advertise: http?.advertise });
-  const instance = Application.instanceOf(application);
-  http?.attach(instance);
-  const hideProgress = showProgress(logger, () => restoring(instance));
-  void stopRequested.then((signal) => {
-    logger.info({ signal }, 'Stopping');
-    return instance.stop().catch(() => {});
-  });
-  await application.finished.finally(hideProgress);
+  // Until a broker has answered there is nothing to commit and no group to leave, so a signal need not wait for one.
+  const application = await Promise.race([start(topology, { ...options, advertise: http?.advertise }), stopping]);
+  if (application) {
+    const instance = Application.instanceOf(application);
+    http?.attach(instance);
+    const hideProgress = showProgress(logger, () => restoring(instance));
+    void stopping.then(() => instance.stop()).catch(() => {});
+    await application.finished.finally(hideProgress);
+  }
   await http?.close();
   logger.info({}, 'Stopped');
 }
