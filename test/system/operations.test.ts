@@ -139,6 +139,7 @@ describe('savepoints', () => {
       expect(await savepoint('restore', heir)).toMatchObject({ code: 0 });
       await book.start({ appId: heir, settings: { ...book.settings, output: heir } });
       await book.expectBalances(heir);
+      if (driver === 'wire') expect(await savepoint('restore', heir)).toMatchObject(refusal(1, 'APPLICATION_RUNNING'));
     }
   });
 

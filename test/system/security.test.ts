@@ -11,6 +11,7 @@ import { run } from '../../scripts/support/process.ts';
 import { connect, DRIVER_NAMES } from '../../src/kafka/drivers.ts';
 import type { ConnectOptions } from '../../src/kafka/port.ts';
 import { code, fixture, follow, member, unique, write } from '../kafka/conformance-support.ts';
+import { ledger } from './support/balances.ts';
 import { loadCapture } from './support/load.ts';
 import { waitForRecords } from './support/read.ts';
 import { startInstance } from './support/tailrace.ts';
@@ -266,6 +267,25 @@ test('the command runs an application under no more than the documented ACLs', a
   });
   await app.ready();
   expect((await waitForRecords(kafka.brokers, 'sums', 1)).map(({ key, value }) => `${key}=${value}`)).toEqual(['1=5']);
+  for (const route of ['/v1/topology', '/v1/instances', '/v1/audit', '/metrics', '/openapi.json']) {
+    const response = await fetch(app.url + route);
+    expect(await response.text(), route).not.toContain(SECRET);
+    expect(response.ok || route === '/v1/audit', route).toBe(true);
+  }
   expect(await app.stop()).toEqual({ code: 0, signal: null });
   expect(app.stderr).not.toContain(SECRET);
+});
+
+test('the command logs in with the tokens of the module that --oauth-token names', async () => {
+  const given = tokenFor(60_000);
+  writeFileSync(file('token.ts'), `export default async () => (${JSON.stringify(given)});`);
+  writeFileSync(file('oauth.properties'), formatProperties(sasl('OAUTHBEARER')));
+  const book = await ledger(kafka.brokers, 1);
+  const app = await book.start({
+    brokers: kafka.listener('SASL'),
+    flags: ['--client-config', file('oauth.properties'), '--oauth-token', file('token.ts'), '--log-level', 'debug'],
+  });
+  await book.pay(3, 1);
+  await book.expectBalances();
+  expect(app.stderr).not.toContain(given.token);
 });
