@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { cached, requireCommand } from '../support/install.ts';
 import { fetchJars, requireJava } from '../support/maven.ts';
+import { run } from '../support/process.ts';
 
 export const KAFKA_VERSION = '4.4.0';
 
@@ -32,4 +33,19 @@ export function formatProperties(properties: Properties): string {
   return Object.entries(properties)
     .map(([name, value]) => `${name}=${escaped(value)}\n`)
     .join('');
+}
+
+/** Runs one of Kafka's command-line tools, by its class, and gives its output. */
+export async function kafkaTool(
+  name: string,
+  brokers: readonly string[],
+  args: readonly string[],
+  input?: string,
+): Promise<string> {
+  const jvm = ['-Xmx128m', '-XX:TieredStopAtLevel=1', QUIET_LOG, '-cp', await installKafka()];
+  return String(
+    await run('java', [...jvm, `org.apache.kafka.tools.${name}`, '--bootstrap-server', brokers.join(), ...args], {
+      input,
+    }),
+  );
 }

@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { expect, test } from 'vitest';
+import { MAX_RECORD_BYTES } from '../../src/kafka/record-size.ts';
 import { code, fixture, follow, type Subject, unique, write } from './conformance-support.ts';
 
 const interrupted = code('TRANSACTION_INTERRUPTED');
@@ -110,6 +111,15 @@ export function transactionConformance(subject: Subject) {
     const seen = follow(driver, place);
     await seen.reach(await commit(['after']));
     expect(seen.values()).toEqual(['after']);
+  });
+
+  test('refuses a record that no broker would take, whatever the topic allows', async () => {
+    const { topic, place, producer } = await fixture(subject, 1, { 'max.message.bytes': '200000000' });
+    const batches = [{ ...write(place, ['']).batches[0], records: Buffer.alloc(MAX_RECORD_BYTES + 1) }];
+    await expect((await producer()).send([{ ...place, batches }])).rejects.toMatchObject({
+      ...code('RECORD_TOO_LARGE'),
+      message: expect.stringContaining(`${topic} is over the limit of ${MAX_RECORD_BYTES}`),
+    });
   });
 
   test('carries a record of several megabytes where the topic allows it', async () => {

@@ -1,3 +1,4 @@
+import { map } from 'rxjs';
 import { describe, expect, it } from 'vitest';
 import {
   coProcess,
@@ -249,4 +250,26 @@ it('added input partitions are read, and leave state where it is', async () => {
       .slice(3)
       .map(({ key, value }) => `${key} ${value}`),
   ).toEqual(['in-4 1', 'in-0 4']);
+});
+
+it('a dead letter that is too large for its topic commits nothing, and is written once the limit is raised', async () => {
+  const refuse = map((word: string) => {
+    if (word.length > 3) throw new Error('too long');
+    return word;
+  });
+  const run = rehearse(
+    app(() => [words().pipe(refuse, out())], 'dead'),
+    { in: 1 },
+  );
+  run.broker.ensureTopic('dead', 1, { 'max.message.bytes': '1000' });
+  await expect(run.send('in', ['a'.repeat(2000), 'ant'])).rejects.toMatchObject(
+    refusal('RECORD_TOO_LARGE', /topic dead.*max\.message\.bytes/),
+  );
+  await run.stop().catch(() => {});
+  expect(run.values('out')).toEqual([]);
+
+  Object.assign(run.broker.topic('dead').config, { 'max.message.bytes': '3000' });
+  await run.settle();
+  expect(run.values('dead').map((letter) => JSON.parse(letter).record.payload)).toEqual(['a'.repeat(2000)]);
+  expect(run.values('out')).toEqual(['"ant"']);
 });

@@ -1,9 +1,14 @@
 import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
 import { mkdirSync, writeFileSync } from 'node:fs';
+import { type AddressInfo, createServer } from 'node:net';
 import { join } from 'node:path';
-import { describe, expect, inject, test } from 'vitest';
+import { describe, expect, inject, onTestFinished, test } from 'vitest';
+import { kafkaTool } from '../../scripts/servers/kafka-install.ts';
+import { FLAVOURS } from '../../scripts/soak/worker.ts';
 import { freePort, LOOPBACK } from '../../scripts/support/ports.ts';
 import { waitFor } from '../../scripts/support/wait.ts';
+import { DRIVER_NAMES } from '../../src/kafka/drivers.ts';
 import { partitionsOf } from '../../src/kafka/partition-name.ts';
 import { ledger } from './support/balances.ts';
 import { testDriver, waitForMembers } from './support/driver.ts';
@@ -91,6 +96,14 @@ describe.each(['node', 'deno'] as const)('under %s', (runtime) => {
   test('an unknown setting is named, with the known ones', () =>
     expectRefusal(['balances', '--set', 'inptu=x'], 2, 'inptu', 'input', '[INVALID_SETTING]'));
 
+  test('an output that is also the input is refused', () =>
+    expectRefusal(
+      ['balances', '--set', 'input=x', '--set', 'output=x'],
+      2,
+      "'input' or 'output'",
+      '[INVALID_SETTING]',
+    ));
+
   test('a marker topic with several partitions is refused', async () => {
     const stem = uniqueName('db');
     await createTopics(brokers, { [`${stem}.public.t`]: 1, [`${stem}.transaction`]: 3 });
@@ -108,6 +121,25 @@ describe.each(['node', 'deno'] as const)('under %s', (runtime) => {
     await book.expectBalances();
   });
 });
+
+test.for(FLAVOURS)(
+  'SIGTERM before a broker has answered is a clean stop, on $driver under $runtime',
+  async (flavour) => {
+    const silent = createServer((socket) => socket.on('error', () => {}).resume());
+    await once(silent.listen(0, LOOPBACK), 'listening');
+    onTestFinished(() => void silent.close());
+    const dialled = once(silent, 'connection');
+    const app = await startInstance('balances', {
+      brokers: [`${LOOPBACK}:${(silent.address() as AddressInfo).port}`],
+      appId: 'early',
+      runtime: flavour.runtime,
+      flags: ['--driver', flavour.driver],
+    });
+    await dialled;
+    expect(await app.stop()).toEqual({ code: 0, signal: null });
+    expect(app.stderr).toMatch(/"Stopping".*"Stopped"/s);
+  },
+);
 
 test('shuffle topics are purged, and added input partitions are read', async () => {
   const { admin } = await testDriver(brokers);
@@ -146,4 +178,31 @@ test('a record that is too large for its topic stops the application, and is not
   await startInstance('words.ts', options);
   const written = await waitForRecords(brokers, `${stem}.out`, 1);
   expect(written.map(({ key, value }) => `${key} ${value}`)).toEqual([`${word} 1`]);
+});
+
+test('an audit record that is too large for its topic is kept, once the advice of both drivers is followed', async () => {
+  const book = await ledger(brokers, 1);
+  const audit = `${book.settings.output}.audit`;
+  await createTopics(brokers, { [audit]: 1 });
+  // It fits Kafka's default limit, but not once it is spelled out in JSON.
+  const payload = randomBytes(1_000_000).toString('base64');
+  await produce(brokers, [{ topic: book.settings.input, partition: 0, key: null, payload, encoding: 'base64' }]);
+  await book.pay(3, 1);
+
+  const stateDir = testDirectory();
+  const advice: string[] = [];
+  for (const driver of DRIVER_NAMES) {
+    const app = await book.start({ stateDir, flags: ['--driver', driver] });
+    expect((await app.exited).code).toBe(1);
+    advice.push(
+      /kafka-configs.sh --bootstrap-server BROKER (.*) \[RECORD_TOO_LARGE]/.exec(app.stderr)?.[1] ?? app.stderr,
+    );
+  }
+  expect(advice).toEqual(DRIVER_NAMES.map(() => `--alter --topic ${audit} --add-config max.message.bytes=${2 << 20}`));
+
+  await kafkaTool('ConfigCommand', brokers, advice[0].split(' '));
+  await book.start({ stateDir });
+  await book.expectBalances();
+  const audited = await readTopic(brokers, audit);
+  expect(audited.map(({ value }) => JSON.parse(String(value)).record.payload === payload)).toEqual([true]);
 });

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { describe, expect, inject, onTestFinished, test, vi } from 'vitest';
-import { installKafka, QUIET_LOG } from '../../scripts/servers/kafka-install.ts';
+import { kafkaTool } from '../../scripts/servers/kafka-install.ts';
 import { run } from '../../scripts/support/process.ts';
 import { partitionFor } from '../../src/kafka/partitioner.ts';
 import { COMPRESSION_TYPES, loadCompression } from '../../src/kafka/records/compression.ts';
@@ -21,11 +21,7 @@ const valuesIn = async (topic: string) => (await readTopic(brokers, topic)).map(
 const kcat = (topic: string, input: string[], ...args: string[]) =>
   run('kcat', ['-P', '-b', brokers.join(), '-t', topic, ...args], { input: input.join('\n') });
 
-async function javaTool(name: string, args: string[], input?: string) {
-  const jvm = ['-Xmx128m', '-XX:TieredStopAtLevel=1', QUIET_LOG, '-cp', await installKafka()];
-  const tool = [`org.apache.kafka.tools.${name}`, '--bootstrap-server', brokers.join(), ...args];
-  return (await run('java', [...jvm, ...tool], { input })).toString();
-}
+const javaTool = (name: string, args: string[], input?: string) => kafkaTool(name, brokers, args, input);
 
 conformance(wire());
 

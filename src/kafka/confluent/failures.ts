@@ -18,7 +18,8 @@ const TRANSIENT =
 
 const ADVICE: readonly (readonly [ids: RegExp, code: ErrorCode, fix: string])[] = [
   [/AUTHORIZATION_FAILED$/, 'ACCESS_DENIED', "Grant this principal access in the cluster's ACLs."],
-  [/TOO_LARGE$/, 'RECORD_TOO_LARGE', "Raise the topic's max.message.bytes."],
+  [/^RECORD_LIST_TOO_LARGE$/, 'RECORD_TOO_LARGE', "Raise the topic's segment.bytes."],
+  [/TOO_LARGE$/, 'RECORD_TOO_LARGE', 'Raise the client property message.max.bytes.'],
   [/UNKNOWN_(TOPIC|PARTITION)/, 'TOPIC_MISSING', ''],
   [/^(_AUTO_OFFSET_RESET|_LOG_TRUNCATION|OFFSET_OUT_OF_RANGE)$/, 'OFFSET_OUT_OF_RANGE', ''],
   [/^_BAD_(MSG|COMPRESSION)$/, 'CORRUPT_BATCH', ''],

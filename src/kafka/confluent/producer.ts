@@ -1,6 +1,7 @@
 import { TailraceError } from '../../errors.ts';
 import { partitionName } from '../partition-name.ts';
 import type { CommittedOffset, Generation, PartitionOffset, PartitionWrite, Producer } from '../port.ts';
+import { refuseGiants, tooLargeFor } from '../record-size.ts';
 import type { RecordBatch } from '../records/batch.ts';
 import { RecordCursor } from '../records/cursor.ts';
 import type { Callback, NativeConsumer, NativeError, NativeProducer } from './addon-types.ts';
@@ -65,6 +66,7 @@ class ConfluentProducer implements Producer {
 
   send(writes: readonly PartitionWrite[]): Promise<number[]> {
     return this.#step(async () => {
+      refuseGiants(writes);
       await this.#begin();
       // One batch a partition at a time, or librdkafka would merge batches into one that is over the topic's limit.
       for (let round = 0; writes.some(({ batches }) => round < batches.length); round++) {
@@ -76,7 +78,7 @@ class ConfluentProducer implements Producer {
         await this.#flush();
       }
       return writes.map((write) => this.#endOffsets.get(partitionName(write)) as number);
-    });
+    }, writes);
   }
 
   sendOffsets(groupId: string, offsets: readonly CommittedOffset[], generation: Generation | null): Promise<void> {
@@ -145,7 +147,7 @@ class ConfluentProducer implements Producer {
     });
   }
 
-  async #step<T>(work: () => Promise<T>): Promise<T> {
+  async #step<T>(work: () => Promise<T>, writes: readonly PartitionWrite[] = []): Promise<T> {
     if (this.#spent) throw interrupted(this.#spent);
     try {
       return await work();
@@ -153,6 +155,10 @@ class ConfluentProducer implements Producer {
       const { failure = cause as Error, name } = this.#undelivered ?? {};
       this.#spent = failure;
       if (failure instanceof Failure && !LASTING.test(failure.id)) throw interrupted(failure);
+      const refused = writes.find((write) => partitionName(write) === name);
+      if (refused && isFailure(failure, /^MSG_SIZE_TOO_LARGE$/)) {
+        throw tooLargeFor(refused.topic, Math.max(...refused.batches.map(({ records }) => records.length)), failure);
+      }
       throw explain(failure, name ? `write to ${name}` : 'complete a transaction');
     }
   }

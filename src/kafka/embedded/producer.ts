@@ -1,5 +1,6 @@
 import { TailraceError } from '../../errors.ts';
 import type { CommittedOffset, Generation, PartitionWrite, Producer } from '../port.ts';
+import { refuseGiants } from '../record-size.ts';
 import type { EmbeddedBroker } from './broker.ts';
 import type { Transaction } from './transactions.ts';
 
@@ -20,6 +21,7 @@ export class EmbeddedProducer implements Producer {
   send(writes: readonly PartitionWrite[]): Promise<number[]> {
     return this.#inTransaction((broker, transaction) =>
       writes.map((write) => {
+        refuseGiants([write]);
         const log = broker.log(write);
         const limit = Number(broker.topic(write.topic).config['max.message.bytes']);
         transaction.logs.add(log);

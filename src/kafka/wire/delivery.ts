@@ -1,5 +1,6 @@
 import { partitionName } from '../partition-name.ts';
 import type { PartitionWrite } from '../port.ts';
+import { tooLargeFor } from '../record-size.ts';
 import type { BatchEncoder, ProducerIdentity } from '../records/encode.ts';
 import type { Cluster } from './cluster.ts';
 import { explain, isTransient, Refusal } from './failures.ts';
@@ -139,8 +140,9 @@ function intoRequests(outboxes: Outbox[]): ProducedBatch[][] {
 function acknowledge(outbox: Outbox, result: ProduceResult | undefined): Refusal | undefined {
   if (!result) return new Refusal('NETWORK_EXCEPTION');
   if (result.refusal?.retriable) return result.refusal;
-  if (result.refusal)
-    throw explain(result.refusal, `write a batch of ${outbox.window[0].bytes.length} bytes to ${outbox.name}`);
+  const { length } = outbox.window[0].bytes;
+  if (result.refusal?.id === 'MESSAGE_TOO_LARGE') throw tooLargeFor(outbox.write.topic, length, result.refusal);
+  if (result.refusal) throw explain(result.refusal, `write a batch of ${length} bytes to ${outbox.name}`);
   outbox.endOffset = result.baseOffset + outbox.window[0].count;
   outbox.window.shift();
   return undefined;

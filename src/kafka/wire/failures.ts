@@ -38,7 +38,7 @@ export function isMisrouted(error: unknown): boolean {
 
 const ADVICE: readonly (readonly [ids: RegExp, code: ErrorCode, fix: string])[] = [
   [/AUTHORIZATION_FAILED$/, 'ACCESS_DENIED', "Grant this principal access in the cluster's ACLs."],
-  [/^(MESSAGE|RECORD_LIST)_TOO_LARGE$/, 'RECORD_TOO_LARGE', "Raise the topic's max.message.bytes."],
+  [/^RECORD_LIST_TOO_LARGE$/, 'RECORD_TOO_LARGE', "Raise the topic's segment.bytes."],
   [/^INCONSISTENT_GROUP_PROTOCOL$/, 'BROKER_REFUSED', 'Run every instance of an application on the same driver.'],
   [/^INVALID_TRANSACTION_TIMEOUT$/, 'BROKER_REFUSED', 'Lower the client property transaction.timeout.ms.'],
   [/^NON_EMPTY_GROUP$/, 'BROKER_REFUSED', 'Stop its members first.'],

@@ -2,6 +2,7 @@ import { TailraceError } from '../../errors.ts';
 import type { ClientSettings } from '../client-config.ts';
 import { partitionName } from '../partition-name.ts';
 import type { CommittedOffset, Generation, PartitionWrite, Producer, TopicPartition } from '../port.ts';
+import { refuseGiants } from '../record-size.ts';
 import { type BatchEncoder, loadEncoder, type ProducerIdentity } from '../records/encode.ts';
 import type { Cluster } from './cluster.ts';
 import { Delivery } from './delivery.ts';
@@ -70,6 +71,7 @@ class WireProducer implements Producer {
   send(writes: readonly PartitionWrite[]): Promise<number[]> {
     return this.#step(`write to ${topicNames(writes)}`, async () => {
       if (writes.length === 0) return [];
+      refuseGiants(writes);
       const admitted = this.#addPartitions(writes);
       // Offsets will most likely follow, and their group can be registered while the records travel.
       if (this.#usualGroup !== undefined) void this.#addGroup(this.#usualGroup);
