@@ -83,6 +83,12 @@ it('values stay exact, nulls stay null, and a column that was not sent keeps its
   });
 });
 
+it("Postgres's infinite times are spelt out", async () => {
+  const run = shop();
+  await run.user('c', '{"id":1,"created_at":-9223372036832400000,"updated_at":9223372036854775807}');
+  expect(run.records(OUTPUT).at(-1)?.value).toContain('"createdAt":"-infinity","updatedAt":"infinity"');
+});
+
 it('what cannot be delivered is audited, and the stream goes on', async () => {
   const run = shop();
   await run.user('c', { id: 1 });

@@ -2,7 +2,8 @@ import { map, type OperatorFunction, pipe } from 'rxjs';
 import { type Keyed, mapState, process, type SideOutput, typeOf, valueState } from 'tailrace';
 import type { Change, Transaction } from 'tailrace/cdc';
 import type { DeltaEntry } from 'tailrace/delta';
-import { type Fields, type Id, microsText, withExactNumbers } from './cast.ts';
+import { microsText } from '../support/time.ts';
+import { type Fields, type Id, withExactNumbers } from './cast.ts';
 import { type Element, elementsOf } from './elements.ts';
 import type { StreamInput } from './tables.ts';
 
@@ -52,7 +53,7 @@ export function rowsByOrder(
         const time = Math.max(Math.floor(timers.now('wall') * 1000), (shared.lastTime.get() ?? 0) + 1);
         shared.lastTime.set(time);
         const xid = id?.endsWith(`:${position}`) ? id.slice(0, id.lastIndexOf(':')) : id;
-        const header: Header = { xid, csn: position, dwhProcessedTs: microsText(time) };
+        const header: Header = { xid, csn: position, dwhProcessedTs: `${microsText(time)}Z` };
 
         if (part) {
           for (const [orderId, elements] of byOrder)

@@ -1,5 +1,6 @@
 import { type Transaction, transactionJson } from 'tailrace/cdc';
 import { type Column, type Columns, column } from 'tailrace/delta';
+import { microsText } from '../support/time.ts';
 
 export type Id = number | bigint;
 export type Image = Readonly<Record<string, unknown>>;
@@ -18,23 +19,13 @@ export function withExactNumbers(transaction: Transaction): Transaction {
   return transactionJson.decode(Buffer.from(quoted));
 }
 
-let latest = { second: Number.NaN, text: '' };
-
-/** Neighbouring times tend to share their second, which is the costly part. */
-export function microsText(micros: number | bigint): string {
-  const rest = (Number(BigInt(micros) % 1_000_000n) + 1e6) % 1e6;
-  const second = Math.round((Number(micros) - rest) / 1e6);
-  if (second !== latest.second) latest = { second, text: new Date(second * 1000).toISOString().slice(0, -4) };
-  return `${latest.text}${String(rest).padStart(6, '0')}Z`;
-}
-
 function timeText(value: unknown): unknown {
   // Oracle has nine decimals, and some GoldenGate releases put a colon before the hour.
   if (typeof value === 'string') return value.replace(/^(.{10}):/, '$1T').replace(/(\.\d{6})\d+/, '$1');
   if (typeof value !== 'number' && typeof value !== 'bigint') return value;
   // Without a schema, Debezium gives a bare count of ms, µs or ns. Its size tells which, for any time from 1980 on.
   const size = Math.abs(Number(value));
-  return microsText(size < 3e14 ? BigInt(value) * 1000n : size < 3e17 ? value : BigInt(value) / 1000n);
+  return `${microsText(size < 3e14 ? BigInt(value) * 1000n : size < 3e17 ? value : BigInt(value) / 1000n)}Z`;
 }
 
 /** An Oracle DATE has a time of day as well. */

@@ -1,5 +1,9 @@
 import { type InputTopic, topic } from 'tailrace';
 import { type DebeziumEvent, debeziumJson, type Row } from 'tailrace/cdc';
+import { microsText } from '../support/time.ts';
+
+/** The end of `Date`'s range. Postgres's infinite times lie beyond it. */
+const LAST_MICROS = 8.64e18;
 
 export type Id = number | bigint;
 
@@ -40,11 +44,8 @@ function id(value: unknown): Id {
 /** With a schema a time is text already. Without one it is microseconds since 1970. */
 function time(value: string | Id): string {
   if (typeof value === 'string') return value;
-  const micros = BigInt(value);
-  const rest = ((micros % 1000n) + 1000n) % 1000n;
-  const date = new Date(Number((micros - rest) / 1000n));
-  if (Number.isNaN(date.getTime())) return micros < 0n ? '-infinity' : 'infinity';
-  return date.toISOString().slice(0, -1) + String(rest).padStart(3, '0');
+  if (value > LAST_MICROS) return 'infinity';
+  return value < -LAST_MICROS ? '-infinity' : microsText(value);
 }
 
 function decimal(value: string | Id): string {
