@@ -1,16 +1,15 @@
 import { setImmediate } from 'node:timers/promises';
 import { messageOf, TailraceError } from '../errors.ts';
+import type { LoadedRecord } from '../kafka/raw-record.ts';
 import type { Header } from '../kafka/records/batch.ts';
 import { readLines } from './lines.ts';
-import type { RawRecord } from './record.ts';
+
+export type { LoadedRecord };
 
 /** Far above any real topic. A replay makes a task for every partition up to the highest that it sees. */
 const MAX_PARTITION = 9999;
 const RECORDS_PER_REPORT = 10_000;
 const BASE64 = /^[A-Za-z0-9+/]*={0,2}$/;
-
-/** A line's offset and timestamp are optional, so that a case can be written by hand. */
-export type LoadedRecord = Omit<RawRecord, 'offset' | 'timestamp'> & Partial<Pick<RawRecord, 'offset' | 'timestamp'>>;
 
 export async function readCapture(
   file: string,

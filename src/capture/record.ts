@@ -1,15 +1,7 @@
 import { isUtf8 } from 'node:buffer';
-import type { Header } from '../kafka/records/batch.ts';
+import type { RawRecord } from '../kafka/raw-record.ts';
 
-export interface RawRecord {
-  readonly topic: string;
-  readonly partition: number;
-  readonly offset: number;
-  readonly timestamp: number;
-  readonly key: Uint8Array | null;
-  readonly value: Uint8Array | null;
-  readonly headers: readonly Header[];
-}
+export type { RawRecord };
 
 /** A Kafka record as one line of a capture, which is what `kcat -C -J` prints. */
 export interface CapturedRecord {

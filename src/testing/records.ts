@@ -1,9 +1,8 @@
-import type { LoadedRecord } from '../capture/read.ts';
-import type { RawRecord } from '../capture/record.ts';
 import { encodeValue } from '../codecs/basic.ts';
 import type { Topic } from '../dsl/topic.ts';
 import { TailraceError } from '../errors.ts';
 import { partitionFor } from '../kafka/partitioner.ts';
+import type { LoadedRecord, RawRecord } from '../kafka/raw-record.ts';
 import type { Payload } from '../kafka/records/batch.ts';
 
 /**

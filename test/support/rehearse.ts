@@ -1,8 +1,8 @@
 import { onTestFinished } from 'vitest';
-import { fromCaptured, type LoadedRecord } from '../../src/capture/read.ts';
-import type { RawRecord } from '../../src/capture/record.ts';
+import { fromCaptured } from '../../src/capture/read.ts';
 import type { Topology } from '../../src/index.ts';
 import { committedRecords, load } from '../../src/kafka/embedded/contents.ts';
+import type { LoadedRecord, RawRecord } from '../../src/kafka/raw-record.ts';
 import { layOutFor } from '../../src/runtime/application.ts';
 import { Rehearsal, type RehearsalOptions } from '../../src/runtime/rehearsal.ts';
 import { type ReplayOptions, replay } from '../../src/runtime/replay.ts';

@@ -1,8 +1,7 @@
 import { z } from 'zod';
 import { assembliesOf } from '../../cdc/queries/assemblies.ts';
 import { partitionsOf } from '../../kafka/partition-name.ts';
-import type { TopicPartition } from '../../kafka/port.ts';
-import type { RecordCursor } from '../../kafka/records/cursor.ts';
+import type { RawRecord } from '../../kafka/raw-record.ts';
 import type { Layout } from '../../runtime/layout.ts';
 import type { Cluster } from '../cluster/cluster.ts';
 import { inTime } from '../cluster/deadline.ts';
@@ -49,8 +48,8 @@ export const listAudit = route({
     const question = String([limit, starts, ends]);
     const known = lastRead.get(cluster);
     if (known?.question === question) return { items: known.items, topics };
-    const extents = places.map((place, i) => ({ ...place, start: starts[i], end: ends[i] }));
-    const filled = extents.filter(({ start, end }) => start < end);
+    const ranges = places.map((place, i) => ({ ...place, offset: starts[i], end: ends[i] }));
+    const filled = ranges.filter(({ offset, end }) => offset < end);
     const entries = filled.length > 0 ? await readTails(driver, filled, limit, entryOf) : [];
     // A record has the time of what led to it, so only between partitions does that stand in for their order.
     const newestFirst = entries.reverse();
@@ -67,9 +66,9 @@ function auditTopicsOf({ nodes, deadLetters }: Layout): string[] {
   return [...new Set([...assembled, ...named, ...(deadLetters ? [deadLetters] : [])])];
 }
 
-function entryOf(record: RecordCursor, { topic, partition }: TopicPartition): AuditEntry {
-  const place = { topic, partition, offset: record.offset, timestamp: record.timestamp };
-  const text = String(record.value());
+function entryOf({ topic, partition, offset, timestamp, value }: RawRecord): AuditEntry {
+  const place = { topic, partition, offset, timestamp };
+  const text = String(value && Buffer.from(value));
   try {
     const parsed = JSON.parse(text);
     const [reason, detail, id] = [parsed.reason, parsed.detail, parsed.id].map((field) =>

@@ -1,53 +1,30 @@
-import { PartitionCursor } from '../../kafka/partition-cursor.ts';
-import type { Driver, Reader, TopicPartition } from '../../kafka/port.ts';
-import type { RecordCursor } from '../../kafka/records/cursor.ts';
+import type { Driver } from '../../kafka/port.ts';
+import type { RawRecord } from '../../kafka/raw-record.ts';
+import { type Range, RangeReader } from '../../kafka/read-range.ts';
 import { inTime } from '../cluster/deadline.ts';
 
-export interface Extent extends TopicPartition {
-  readonly start: number;
-  readonly end: number;
-}
-
-/** The last committed records of each partition, as `pick` makes them, oldest first. */
+/** The last committed records of each range, as `pick` makes them, oldest first. */
 export async function readTails<T>(
   driver: Driver,
-  extents: readonly Extent[],
+  ranges: readonly Range[],
   count: number,
-  pick: (record: RecordCursor, place: TopicPartition) => T,
+  pick: (record: RawRecord) => T,
 ): Promise<T[]> {
-  const waiters: (() => void)[] = [];
-  const reader: Reader = driver.createReader(() => {
-    for (const wake of waiters.splice(0)) wake();
-  });
-
-  async function readFrom(extent: Extent, offset: number): Promise<T[]> {
-    const cursor = new PartitionCursor(reader, { topic: extent.topic, partition: extent.partition, offset });
-    const picked: T[] = [];
-    for (;;) {
-      const record = cursor.head();
-      if (cursor.position >= extent.end || (!record && cursor.atEnd)) break;
-      if (record) {
-        if (picked.push(pick(record, extent)) > count) picked.shift();
-        cursor.pop();
-      } else {
-        await new Promise<void>((wake) => waiters.push(wake));
-      }
-    }
-    cursor.close();
-    return picked;
-  }
+  const reader = new RangeReader(driver);
 
   /** Commit markers and aborted records take up offsets too, so the first try may not reach far enough back. */
-  async function readTail(extent: Extent): Promise<T[]> {
+  async function readTail(range: Range): Promise<T[]> {
     for (let reach = 2 * count; ; reach *= 8) {
-      const offset = Math.max(extent.start, extent.end - reach);
-      const picked = await readFrom(extent, offset);
-      if (picked.length === count || offset === extent.start) return picked;
+      const offset = Math.max(range.offset, range.end - reach);
+      let picked: T[] = [];
+      for await (const { records } of reader.read({ ...range, offset }, 'stop'))
+        picked = [...picked, ...records.slice(-count).map(pick)].slice(-count);
+      if (picked.length === count || offset === range.offset) return picked;
     }
   }
 
   try {
-    return (await inTime(Promise.all(extents.map(readTail)), 'Kafka has not sent the records in time.')).flat();
+    return (await inTime(Promise.all(ranges.map(readTail)), 'Kafka has not sent the records in time.')).flat();
   } finally {
     await reader.close();
   }

@@ -1,5 +1,4 @@
-import type { LoadedRecord } from '../../capture/read.ts';
-import type { RawRecord } from '../../capture/record.ts';
+import { type LoadedRecord, type RawRecord, recordAt } from '../raw-record.ts';
 import { RecordCursor } from '../records/cursor.ts';
 import { BatchWriter } from '../records/writer.ts';
 import type { EmbeddedBroker } from './broker.ts';
@@ -41,17 +40,7 @@ export function* committedRecords(
       position = chunk.nextOffset;
       for (const batch of chunk.batches) {
         for (const cursor = new RecordCursor(batch); cursor.next(); ) {
-          const { offset, timestamp } = cursor;
-          if (offset < first) continue;
-          yield {
-            topic,
-            partition,
-            offset,
-            timestamp,
-            key: cursor.key(),
-            value: cursor.value(),
-            headers: cursor.headers(),
-          };
+          if (cursor.offset >= first) yield recordAt({ topic, partition }, cursor);
         }
       }
     }
