@@ -11,7 +11,7 @@ const TEMPLATE = join(PACKAGE_ROOT, 'template');
 /** These fit only each other. */
 const SOURCES = ['topology.ts', 'topology.test.ts', 'capture.jsonl'];
 /** A project's own will do. In the template they end in .txt, so that tools do not apply them there. */
-const CONFIGS = ['tsconfig.json', '.gitignore'];
+const CONFIGS = ['tsconfig.json', 'deno.json', '.gitignore'];
 
 export function initCommand(program: Command): void {
   program
@@ -33,6 +33,8 @@ async function init(directory: string): Promise<void> {
 
   for (const file of [...SOURCES, ...CONFIGS]) {
     const [original, copy] = [join(TEMPLATE, CONFIGS.includes(file) ? `${file}.txt` : file), join(directory, file)];
+    // A deno.json would put a project's deno.jsonc out of force.
+    if (file === 'deno.json' && existsSync(`${copy}c`)) continue;
     const exists = existsSync(copy);
     if (!exists) await copyFile(original, copy, constants.COPYFILE_EXCL);
     report.push(`${exists ? 'Kept' : 'Wrote'} ${file}`);

@@ -87,7 +87,8 @@ test('from the tarball it type-checks, shares RxJS, and runs without the package
     await outputOf(spawnIn(project, runtime, 'entries.mjs'));
     expect(await outputOf(spawnIn(project, runtime, 'shared.mjs'))).toBe('true');
   }
-  await run(commandOf('deno')[0], ['test', '-A'], { cwd: project });
+  const [deno] = commandOf('deno');
+  expect(String(await run(deno, ['task', 'test'], { cwd: project, env: { NO_COLOR: '1' } }))).toContain('1 passed');
 
   expect(existsSync(join(modules, '@confluentinc/kafka-javascript'))).toBe(false);
   const unneeded = readdirSync(modules).filter((name) => OPTIONAL.test(name));
@@ -122,7 +123,7 @@ test('init overwrites nothing', async () => {
   mkdirSync(project);
   const own = { type: 'commonjs', scripts: { test: 'mine' }, devDependencies: { tailrace: 'file:t.tgz', rxjs: '7' } };
   writeFileSync(join(project, 'package.json'), JSON.stringify(own));
-  for (const file of ['tsconfig.json', 'topology.ts']) writeFileSync(join(project, file), 'mine');
+  for (const file of ['tsconfig.json', 'deno.jsonc', 'topology.ts']) writeFileSync(join(project, file), 'mine');
   const before = filesOf(project);
   expect(await execTailrace(['init', project])).toMatchObject({ code: 2, stderr: expect.stringContaining('exists') });
   expect(filesOf(project)).toEqual(before);
@@ -131,4 +132,5 @@ test('init overwrites nothing', async () => {
   expect((await execTailrace(['init', project])).stdout).toContain("Kept your script 'test'");
   expect(JSON.parse(read(project, 'package.json'))).toMatchObject(own);
   expect(read(project, 'tsconfig.json')).toBe('mine');
+  expect(existsSync(join(project, 'deno.json'))).toBe(false);
 });
