@@ -11,7 +11,7 @@ const settings = {
   users: setting.text('The Debezium topic of users.', { default: 'shop.public.users' }),
   orders: setting.text('The Debezium topic of their orders.', { default: 'shop.public.orders' }),
   output: setting.text('The topic for users with their orders.', { default: 'users-with-orders' }),
-  deletes: setting.choice(['skip', 'apply'], 'Whether deleted rows are removed.', { default: 'skip' }),
+  deletes: setting.choice(['skip', 'apply'], 'Whether to skip deletes, or apply them.', { default: 'skip' }),
   mongodbUri: setting.optional(setting.text('The MongoDB to write to.', { env: 'MONGODB_URI', secret: true })),
   database: setting.text('Its database.', { default: 'shop' }),
   collection: setting.text('Its collection.', { default: 'users' }),

@@ -1,5 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { readFile } from 'node:fs/promises';
+import process from 'node:process';
+import { buffer } from 'node:stream/consumers';
 import { gunzipSync, constants as zlib } from 'node:zlib';
 import { type ErrorCode, messageOf, TailraceError } from '../errors.ts';
 
@@ -16,13 +18,13 @@ export interface Line {
 
 /**
  * The lines of a text file as people save them: gzipped or not, in UTF-8 or UTF-16, with or without a byte-order mark,
- * and with any line ending. Blank lines are left out.
+ * and with any line ending. Blank lines are left out. The file `-` is standard input.
  */
 export async function readLines(file: string, code: ErrorCode): Promise<Iterable<Line>> {
   const fail = (place: string, problem: string, cause?: unknown): never => {
     throw new TailraceError(code, `${place}: ${problem}`, { cause });
   };
-  const raw = await readFile(file).catch((cause) => {
+  const raw = await (file === '-' ? buffer(process.stdin) : readFile(file)).catch((cause) => {
     throw new TailraceError('INVALID_USAGE', `The file ${file} cannot be read: ${messageOf(cause)}`, { cause });
   });
   const { bytes, damage } = unzip(raw);

@@ -9,7 +9,8 @@ import { partitionsOf } from '../kafka/partition-name.ts';
 import type { Admin } from '../kafka/port.ts';
 import { type Range, readRange } from '../kafka/read-range.ts';
 import { connectFor } from '../runtime/application.ts';
-import { type ClusterFlags, clusterOptions, wholeNumber, withClusterFlags, withLogFlags } from './flags.ts';
+import { wholeNumber } from './flag-values.ts';
+import { type ClusterFlags, clusterOptions, withClusterFlags, withLogFlags } from './flags.ts';
 import { writeLines } from './output.ts';
 import { showProgress } from './progress.ts';
 

@@ -1,12 +1,10 @@
-import process from 'node:process';
 import { type Command, Option } from 'commander';
-import { settingName, settingText } from '../dsl/settings.ts';
-import type { Topology } from '../dsl/topology.ts';
 import { layOutFor } from '../runtime/application.ts';
 import { type Description, describeLayout, type NodeDescription } from '../runtime/description.ts';
 import { type TopologyFlags, topologyArgument, withTopologyFlags } from './flags.ts';
 import { loadTopology } from './load-topology.ts';
 import { writeLines } from './output.ts';
+import { withExamples } from './setting-examples.ts';
 
 const FORMATS = {
   text: asText,
@@ -34,16 +32,6 @@ async function describe(name: string, { set = {}, appId, format }: DescribeFlags
   const topology = await loadTopology(name);
   const layout = layOutFor(topology, { appId, settings: withExamples(topology, set) });
   await writeLines(FORMATS[format](describeLayout(layout, set)));
-}
-
-/** Fills in the required settings that were not given. */
-export function withExamples(topology: Topology, set: Readonly<Record<string, string>>): Record<string, string> {
-  const examples = Object.entries(topology.settings ?? {}).flatMap(([field, spec]) =>
-    (spec.optional && spec.example === undefined) || settingText(field, spec, set, process.env) !== undefined
-      ? []
-      : [[settingName(field), spec.example]],
-  );
-  return { ...set, ...Object.fromEntries(examples) };
 }
 
 function columns(rows: readonly (readonly string[])[]): string[] {

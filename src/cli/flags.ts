@@ -1,16 +1,14 @@
 import process from 'node:process';
-import { type Command, InvalidArgumentError, Option } from 'commander';
-import { parseDuration } from '../duration.ts';
+import { type Command, Option } from 'commander';
 import { TailraceError } from '../errors.ts';
 import { DRIVER_NAMES, type DriverName } from '../kafka/drivers.ts';
 import type { ConnectOptions } from '../kafka/port.ts';
 import { DEFAULT_CACHE_BYTES, DEFAULT_STATE_DIR, type StartOptions } from '../runtime/application.ts';
 import { DEFAULT_TUNING } from '../runtime/environment.ts';
+import { addSetting, brokerList, milliseconds, wholeNumber } from './flag-values.ts';
 import { bundledTopologies, importUserModule } from './load-topology.ts';
 import { createLogger, LOG_LEVELS, type LogFlags } from './logging.ts';
 import { readProperties } from './properties.ts';
-
-const DEFAULT_PORT = 9092;
 
 export interface TopologyFlags extends LogFlags {
   readonly set?: Readonly<Record<string, string>>;
@@ -35,45 +33,12 @@ export interface RunFlags extends TopologyFlags, ClusterFlags {
 }
 
 /** A flag that is also an environment variable: `--app-id` is TAILRACE_APP_ID. */
-export function flag(spelling: string, description: string): Option {
+function flag(spelling: string, description: string): Option {
   const option = new Option(spelling, description);
   const variable = `TAILRACE_${option.name().toUpperCase().replaceAll('-', '_')}`;
   // Commander turns a switch on whenever its variable is set, even to false.
   const off = option.isBoolean() && !/^(true|1)$/i.test(process.env[variable] ?? 'true');
   return off ? option : option.env(variable);
-}
-
-export function wholeNumber(lowest: number): (text: string) => number {
-  return (text) => {
-    if (/^-?\d+$/.test(text) && Number.isSafeInteger(Number(text)) && Number(text) >= lowest) return Number(text);
-    throw new InvalidArgumentError(
-      `Expected a whole number${lowest > Number.MIN_SAFE_INTEGER ? ` from ${lowest}` : ''}.`,
-    );
-  };
-}
-
-/** Milliseconds, or a duration with its unit. */
-export function milliseconds(text: string): number {
-  try {
-    return /^\d+$/.test(text) ? Number(text) : parseDuration(text);
-  } catch {
-    throw new InvalidArgumentError('Expected milliseconds, or a duration such as 5s.');
-  }
-}
-
-function brokerList(text: string): string[] {
-  return text.split(',').map((item) => {
-    const [, host, port = DEFAULT_PORT] = /^(\[[\da-f:.]+\]|[\w.-]+)(?::(\d+))?$/i.exec(item.trim()) ?? [];
-    if (host === undefined || Number(port) > 65_535)
-      throw new InvalidArgumentError('Expected host:port, comma-separated.');
-    return `${host}:${port}`;
-  });
-}
-
-function addSetting(pair: string, earlier: Readonly<Record<string, string>> = {}): Record<string, string> {
-  const at = pair.indexOf('=');
-  if (at < 1) throw new InvalidArgumentError('Expected name=value.');
-  return { ...earlier, [pair.slice(0, at)]: pair.slice(at + 1) };
 }
 
 export function withLogFlags(command: Command): Command {
@@ -83,9 +48,12 @@ export function withLogFlags(command: Command): Command {
 export function withTopologyFlags(command: Command): Command {
   return withLogFlags(command)
     .addOption(
-      new Option('--set <name=value>', "one of the topology's settings, which describe lists").argParser(addSetting),
+      new Option(
+        '--set <name=value>',
+        "one of the topology's settings, which describe lists; repeat it for more",
+      ).argParser(addSetting),
     )
-    .addOption(flag('--app-id <id>', "instances with one id share the work (default: the topology's name)"));
+    .addOption(flag('--app-id <id>', "instances with one id share the work; the topology's name by default"));
 }
 
 export function topologyArgument(): [spelling: string, description: string] {
@@ -94,7 +62,9 @@ export function topologyArgument(): [spelling: string, description: string] {
 
 export function withClusterFlags(command: Command): Command {
   return command
-    .addOption(flag('--brokers <host:port,...>', 'the Kafka cluster').argParser(brokerList).makeOptionMandatory())
+    .addOption(
+      flag('--brokers <host:port,...>', 'the Kafka cluster; required').argParser(brokerList).makeOptionMandatory(),
+    )
     .addOption(flag('--driver <name>', 'the Kafka client').choices(DRIVER_NAMES).default('wire'))
     .addOption(flag('--client-config <file>', 'properties for TLS and SASL, as kcat reads them'))
     .addOption(flag('--oauth-token <module>', 'a module whose default export gives OAUTHBEARER tokens'));
@@ -109,7 +79,7 @@ export function withRunFlags(command: Command): Command {
     .addOption(
       flag(
         '--commit-interval <ms>',
-        `the longest that work waits for a commit (default: ${commitIntervalMs})`,
+        `the longest that work waits for a commit; ${commitIntervalMs} by default`,
       ).argParser(milliseconds),
     )
     .addOption(

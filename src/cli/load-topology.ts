@@ -6,6 +6,8 @@ import { messageOf, TailraceError } from '../errors.ts';
 import { manifest, PACKAGE_ROOT, require } from '../manifest.ts';
 
 const BUNDLED = join(PACKAGE_ROOT, 'dist', 'topology');
+/** Met where the topology is left out, or put after the capture. */
+const CAPTURE_NAME = /\.(jsonl|ndjson|json|gz)$/i;
 
 export function bundledTopologies(): string[] {
   return readdirSync(BUNDLED).flatMap((file) => /^([\w-]+)\.js$/.exec(file)?.[1] ?? []);
@@ -15,7 +17,7 @@ export function bundledTopologies(): string[] {
 export async function loadTopology(name: string): Promise<Topology> {
   if (bundledTopologies().includes(name))
     return { ...(await import(pathToFileURL(join(BUNDLED, `${name}.js`)).href)).default, refusesLoops: true };
-  if (!existsSync(name)) {
+  if (!existsSync(name) || CAPTURE_NAME.test(name)) {
     const choices = `Give the path of a TypeScript or JavaScript module, or one of ${bundledTopologies().join(', ')}.`;
     throw new TailraceError('INVALID_USAGE', `There is no topology '${name}'. ${choices}`);
   }

@@ -1,10 +1,14 @@
 import { type Command, Option } from 'commander';
-import { type LoadedRecord, readCapture } from '../capture/read.ts';
-import { type RawRecord, toCaptured } from '../capture/record.ts';
+import { readCapture } from '../capture/read.ts';
+import { toCaptured } from '../capture/record.ts';
 import { TailraceError } from '../errors.ts';
+import type { LoadedRecord, RawRecord } from '../kafka/raw-record.ts';
+import type { Logger } from '../logger.ts';
 import { layOutFor } from '../runtime/application.ts';
+import type { Layout } from '../runtime/layout.ts';
 import { replay } from '../runtime/replay.ts';
-import { type TopologyFlags, topologyArgument, wholeNumber, withTopologyFlags } from './flags.ts';
+import { wholeNumber } from './flag-values.ts';
+import { type TopologyFlags, topologyArgument, withTopologyFlags } from './flags.ts';
 import { loadTopology } from './load-topology.ts';
 import { createLogger } from './logging.ts';
 import { writeLines } from './output.ts';
@@ -21,10 +25,11 @@ export function replayCommand(program: Command): void {
   withTopologyFlags(program.command('replay'))
     .summary('run a topology over recorded input, with no broker')
     .description(
-      'Runs a topology over captures, lets every timeout expire, and prints all that it wrote, as a capture.',
+      'Runs a topology over captures, lets every timeout expire, and prints all that it wrote, as a capture. ' +
+        'Sinks, such as MongoDB or Delta, write to their real targets.',
     )
     .argument(...topologyArgument())
-    .argument('[capture...]', 'JSON Lines as kcat -C -J prints them, plain or gzipped')
+    .argument('[capture...]', 'JSON Lines as kcat -C -J prints them, plain or gzipped; - is standard input')
     .addOption(
       new Option('--shuffle <seed>', 'interleave the partitions at random, whatever their timestamps').argParser(
         wholeNumber(Number.MIN_SAFE_INTEGER),
@@ -55,7 +60,9 @@ async function replayFiles(name: string, files: readonly string[], flags: Replay
       };
       captures.push(await readCapture(file, report));
     }
-    return replay(layout, captures.flat(), {
+    const records = captures.flat();
+    warnOfUnreadTopics(layout, records, logger);
+    return replay(layout, records, {
       shuffleSeed: flags.shuffle,
       logger,
       watch(progress) {
@@ -66,4 +73,13 @@ async function replayFiles(name: string, files: readonly string[], flags: Replay
 
   const written = await readAndReplay().finally(hideProgress);
   await writeLines(Array.from(written, (record) => JSON.stringify(toCaptured(record))));
+}
+
+/** A misspelt topic, in a setting or in a line written by hand, would otherwise lose records in silence. */
+function warnOfUnreadTopics({ nodes }: Layout, records: readonly LoadedRecord[], logger: Logger): void {
+  const read = new Set(nodes.filter(({ kind }) => kind === 'source').map(({ name }) => name));
+  const unread = new Map<string, number>();
+  for (const { topic } of records) if (!read.has(topic)) unread.set(topic, (unread.get(topic) ?? 0) + 1);
+  for (const [topic, count] of unread)
+    logger.warn({ topic, records: count }, 'The topology does not read this topic of the capture');
 }

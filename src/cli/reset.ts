@@ -3,17 +3,17 @@ import type { Topology } from '../dsl/topology.ts';
 import { TailraceError } from '../errors.ts';
 import { planReset, type ResetTarget, resetHooksOf } from '../operations/reset.ts';
 import { layOutFor, stateLocation } from '../runtime/application.ts';
-import { withExamples } from './describe.ts';
-import { type RunFlags, withRunFlags } from './flags.ts';
+import type { RunFlags } from './flags.ts';
 import { writeLines } from './output.ts';
-import { optionalTopologyArgument, withStoppedApplication } from './stopped.ts';
+import { withExamples } from './setting-examples.ts';
+import { optionalTopologyArgument, withStoppedApplication, withStoppedFlags } from './stopped.ts';
 
 interface ResetFlags extends RunFlags {
   readonly yes?: boolean;
 }
 
 export function resetCommand(program: Command): void {
-  withRunFlags(program.command('reset'))
+  withStoppedFlags(program.command('reset'), ['set', 'state-dir'])
     .summary("delete a stopped application's state and offsets")
     .description(
       "Deletes a stopped application's internal topics, group and local state, so that it starts over. Input and " +

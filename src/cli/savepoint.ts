@@ -4,11 +4,11 @@ import { messageOf, TailraceError } from '../errors.ts';
 import { createSavepoint } from '../operations/savepoint/create.ts';
 import { type ReportProgress, totalOf } from '../operations/savepoint/manifest.ts';
 import { restoreSavepoint } from '../operations/savepoint/restore.ts';
-import { type RunFlags, withRunFlags } from './flags.ts';
+import type { RunFlags } from './flags.ts';
 import { bundledTopologies } from './load-topology.ts';
 import { writeLines } from './output.ts';
 import { showProgress, type Work } from './progress.ts';
-import { optionalTopologyArgument, withStoppedApplication } from './stopped.ts';
+import { optionalTopologyArgument, withStoppedApplication, withStoppedFlags } from './stopped.ts';
 
 const ACTIONS = {
   create: {
@@ -30,7 +30,7 @@ type Action = (typeof ACTIONS)[keyof typeof ACTIONS];
 export function savepointCommand(program: Command): void {
   const savepoint = program.command('savepoint').description('save a stopped application, or carry on from a save');
   for (const [name, action] of Object.entries(ACTIONS)) {
-    withRunFlags(savepoint.command(name))
+    withStoppedFlags(savepoint.command(name))
       .description(action.description)
       .argument('<dir>', "the savepoint's directory")
       .argument(...optionalTopologyArgument())
