@@ -1,5 +1,6 @@
 import { partitionName } from '../partition-name.ts';
 import type { Chunk, Feed, PartitionOffset, TopicPartition } from '../port.ts';
+import type { RecordBatch } from '../records/batch.ts';
 import type { Message, NativeConsumer } from './addon-types.ts';
 import type { Clients } from './clients.ts';
 import { Doorbell } from './doorbell.ts';
@@ -7,7 +8,9 @@ import { explain, Failure } from './failures.ts';
 import type { Handle } from './handle.ts';
 import { repack } from './repack.ts';
 
-const CHUNK_MESSAGES = 2000;
+/** The add-on can only be asked for a number of messages, so that is worked out from the size of the last ones. */
+const CHUNK_BYTES = 512 * 2 ** 10;
+const CHUNK_MESSAGES = { first: 100, most: 2000 };
 const IDLE_MS = 1000;
 const SILENCE_MS = 3000;
 
@@ -75,6 +78,7 @@ export class ConfluentFeed implements Feed {
     const { native } = consumer;
     this.#consumer = consumer;
     let endOffset = -1;
+    let wanted = CHUNK_MESSAGES.first;
     let cutShortAt: number | undefined;
     native.on('partition.eof', ({ offset }: PartitionOffset) => {
       endOffset = offset;
@@ -91,32 +95,57 @@ export class ConfluentFeed implements Feed {
         continue;
       }
       endOffset = -1;
-      const messages = await consumer.call<Message[]>((_, done) => native.consume(CHUNK_MESSAGES, done)).catch(passing);
+      const { batches, count, bytes, firstOffset, lastOffset } = await consume(consumer, wanted);
       if (this.#ended || consumer.closed) continue;
       // librdkafka's position steps over transaction markers.
       const stepped = native.position([this.place])[0].offset ?? -1;
-      const next = Math.max(this.#position, (messages.at(-1)?.offset ?? -1) + 1, stepped, endOffset);
-      const hasGap = (messages[0]?.offset ?? next) > this.#position;
+      const next = Math.max(this.#position, (lastOffset ?? -1) + 1, stepped, endOffset);
+      const hasGap = (firstOffset ?? next) > this.#position;
       const isSilent = next === this.#position && performance.now() - (cutShortAt ?? 0) > SILENCE_MS;
       if (cutShortAt !== undefined && (hasGap || isSilent)) {
         fetchFromPosition();
         continue;
       }
-      if (messages.length > 0) cutShortAt = messages.length < CHUNK_MESSAGES ? performance.now() : undefined;
+      if (count > 0) {
+        cutShortAt = count < wanted ? performance.now() : undefined;
+        wanted = Math.min(Math.ceil((CHUNK_BYTES * count) / bytes), CHUNK_MESSAGES.most);
+      }
       const { highOffset } = native.getWatermarkOffsets(this.place.topic, this.place.partition);
-      if (!this.#offer(messages, next, next === endOffset || next === highOffset)) await this.#bell.wait(IDLE_MS);
+      if (!this.#offer(batches, next, next === endOffset || next === highOffset)) await this.#bell.wait(IDLE_MS);
     }
   }
 
   /** Returns whether there was anything new. */
-  #offer(messages: readonly Message[], nextOffset: number, atEnd: boolean): boolean {
+  #offer(batches: readonly RecordBatch[], nextOffset: number, atEnd: boolean): boolean {
     if (nextOffset === this.#position && (!atEnd || this.#atEnd)) return false;
-    this.#chunk = { batches: repack(messages), nextOffset, atEnd };
+    this.#chunk = { batches, nextOffset, atEnd };
     this.#position = nextOffset;
     this.#atEnd = atEnd;
     this.#onChange();
     return true;
   }
+}
+
+interface Haul {
+  readonly batches: readonly RecordBatch[];
+  readonly count: number;
+  readonly bytes: number;
+  readonly firstOffset: number | undefined;
+  readonly lastOffset: number | undefined;
+}
+
+/** Repacks at once. Each message has buffers of its own, which would otherwise live long enough to be costly garbage. */
+async function consume(consumer: Handle<NativeConsumer>, atMost: number): Promise<Haul> {
+  const messages = await consumer.call<Message[]>((native, done) => native.consume(atMost, done)).catch(passing);
+  const batches = [...repack(messages)];
+  const bytes = batches.reduce((sum, { records }) => sum + records.length, 0);
+  return {
+    batches,
+    count: messages.length,
+    bytes,
+    firstOffset: messages[0]?.offset,
+    lastOffset: messages.at(-1)?.offset,
+  };
 }
 
 /** librdkafka gets past an outage by itself, and a reader needs no access to the group that it names. */

@@ -18,8 +18,12 @@ const DEFAULTS = {
   'message.max.bytes': '100000000',
   'queue.buffering.max.messages': '0',
   'fetch.wait.max.ms': '100',
-  'fetch.queue.backoff.ms': '20',
-  'queued.max.messages.kbytes': '4096',
+  'fetch.queue.backoff.ms': '10',
+  // Each partition has a queue of its own. librdkafka weighs only the values in it, and lets a whole fetch overshoot
+  // the limit, which may be ten times its size once it is decompressed.
+  'queued.max.messages.kbytes': '1024',
+  'queued.min.messages': '5000',
+  'max.partition.fetch.bytes': '131072',
   'check.crcs': 'true',
 };
 

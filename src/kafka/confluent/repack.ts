@@ -1,4 +1,4 @@
-import type { RecordBatch } from '../records/batch.ts';
+import type { Header, RecordBatch } from '../records/batch.ts';
 import { BatchWriter } from '../records/writer.ts';
 import type { Message } from './addon-types.ts';
 
@@ -9,7 +9,7 @@ export function* repack(messages: readonly Message[]): Generator<RecordBatch> {
   const writer = new BatchWriter(MAX_BATCH_BYTES);
   let baseOffset = messages[0]?.offset;
   for (const [index, { offset, key, value, timestamp, headers }] of messages.entries()) {
-    writer.append(key, value, timestamp, headers?.flatMap(Object.entries));
+    writer.append(key, value, timestamp, headers?.map(asHeader));
     const nextOffset = messages[index + 1]?.offset;
     if (nextOffset === offset + 1) continue;
     for (const batch of writer.drain()) {
@@ -18,4 +18,10 @@ export function* repack(messages: readonly Message[]): Generator<RecordBatch> {
     }
     baseOffset = nextOffset;
   }
+}
+
+/** The add-on gives each header as an object with one property. */
+function asHeader(header: Record<string, Buffer>): Header {
+  const [name] = Object.keys(header);
+  return [name, header[name]];
 }

@@ -10,7 +10,8 @@ declare module 'vitest' {
 }
 
 export default async function setup(project: TestProject) {
-  const [kafka] = await Promise.all([startKafka({ heap: '768m' }), build(), installRuntime('deno')]);
+  const config = { 'log.cleaner.backoff.ms': 500 };
+  const [kafka] = await Promise.all([startKafka({ heap: '768m', config }), build(), installRuntime('deno')]);
   project.provide('brokers', kafka.brokers);
   return kafka.stop;
 }
