@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { BatchWriter } from '../../src/kafka/records/writer.ts';
 import { BenchBroker } from '../bench/broker.ts';
 import { usageOf } from '../bench/usage.ts';
@@ -10,12 +11,15 @@ import { FLAVOURS, type Flavour, type Job, Worker } from './worker.ts';
 
 // Work that is far larger than the memory that one process may use for it.
 
+export const LIMIT_MEGABYTES = 512;
 const WAIT = { timeoutMs: 900_000, intervalMs: 250 };
+const STOP_SAMPLE_MS = 10;
 const RECORDS_PER_REQUEST = 4000;
 
 export interface Measurement {
   readonly seconds: number;
   readonly cpuSeconds: number;
+  /** Its orderly stop included, which the times leave out. */
   readonly peakMegabytes: number;
   readonly log: string;
 }
@@ -60,8 +64,14 @@ class Site {
       await process.waitFor(`the end of ${this.output}`, done, WAIT);
       const seconds = (performance.now() - started) / 1000;
       const usage = usageOf(process.pid);
-      if (!usage || (await process.stop()).code !== 0) throw new Error(`It failed.\n${process.lastOutput()}`);
-      return { seconds, ...usage, log: process.stderr } satisfies Measurement;
+      const stopped = process.stop();
+      let peakMegabytes = 0;
+      for (let now = usage; now; now = usageOf(process.pid)) {
+        peakMegabytes = now.peakMegabytes;
+        await sleep(STOP_SAMPLE_MS);
+      }
+      if (!usage || (await stopped).code !== 0) throw new Error(`It failed.\n${process.lastOutput()}`);
+      return { seconds, cpuSeconds: usage.cpuSeconds, peakMegabytes, log: process.stderr } satisfies Measurement;
     } finally {
       await process.kill();
       scratch.remove();

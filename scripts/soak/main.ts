@@ -4,18 +4,17 @@ import { inWords } from '../bench/workload.ts';
 import { FULL_SPEED, type KafkaCluster, startKafka } from '../servers/kafka.ts';
 import { installConfluent } from '../support/confluent.ts';
 import { build, installRuntime } from '../support/runtimes.ts';
-import { largeState, largeTransaction, type Measurement } from './bulk.ts';
 import { crash, freeze, loseBroker, loseCluster, restartBroker, terminate } from './faults.ts';
 import type { Fleet } from './fleet.ts';
+import { soakMemory } from './memory.ts';
 import { trial } from './trial.ts';
 import type { Flavour, Worker } from './worker.ts';
-
-const LIMIT_MEGABYTES = 512;
 
 interface Options extends Flavour {
   readonly minutes: number;
   readonly rate: number;
   readonly seed: number;
+  readonly scale: number;
 }
 
 async function soakFaults({ brokers, nodes }: KafkaCluster, { minutes, rate, seed, ...flavour }: Options) {
@@ -44,22 +43,6 @@ async function soakFaults({ brokers, nodes }: KafkaCluster, { minutes, rate, see
   console.log(`kcat read exactly the right output of ${inWords(transactions)} transactions, from both topologies.`);
 }
 
-/** Each job at two sizes, so that the times can be compared. */
-async function soakMemory({ bootstrap }: KafkaCluster, flavour: Flavour): Promise<void> {
-  const show = (job: string, { seconds, cpuSeconds, peakMegabytes }: Measurement): void => {
-    const figures = `${seconds.toFixed(1)} s, ${cpuSeconds.toFixed(1)} CPU s, peak ${Math.round(peakMegabytes)} MB`;
-    console.log(`${job.padEnd(40)}${figures}`);
-    if (peakMegabytes >= LIMIT_MEGABYTES) process.exitCode = 1;
-  };
-  for (const changes of [500_000, 1_000_000])
-    show(`a transaction of ${inWords(changes)} changes`, await largeTransaction(bootstrap, changes, flavour));
-  for (const megabytes of [640, 1280]) {
-    const { built, restored } = await largeState(bootstrap, { megabytes }, flavour);
-    show(`${inWords(megabytes)} MB of state, built and read`, built);
-    show(`${inWords(megabytes)} MB of state, restored and read`, restored);
-  }
-}
-
 const SOAKS = {
   faults: { kafka: { brokers: 3 }, run: soakFaults },
   memory: { kafka: FULL_SPEED, run: soakMemory },
@@ -72,6 +55,7 @@ const program = new Command('npm run soak --')
   .option('--minutes <n>', 'how long faults go on', Number, 10)
   .option('--rate <n>', 'database transactions a second', Number, 400)
   .option('--seed <n>', 'decides the order of the faults', Number, Date.now() % 1_000_000)
+  .option('--scale <n>', 'multiplies the sizes of the memory soak, and its cache', Number, 1)
   .parse();
 const options = program.opts<Options>();
 const soak = SOAKS[program.processedArgs[0] as keyof typeof SOAKS];

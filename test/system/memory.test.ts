@@ -1,8 +1,7 @@
 import { expect, inject, test } from 'vitest';
-import { largeState, largeTransaction } from '../../scripts/soak/bulk.ts';
+import { LIMIT_MEGABYTES, largeState, largeTransaction } from '../../scripts/soak/bulk.ts';
 
 const [broker] = inject('brokers');
-const LIMIT_MEGABYTES = 512;
 const timeout = 600_000;
 
 // `npm run soak -- memory` does the same with the default cache, and at two sizes.
