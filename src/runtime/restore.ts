@@ -38,6 +38,8 @@ export async function restore(
   const [starts, ends] = await unlessAborted(bounds, signal);
   const offsets = await Promise.all(stores.map((store, i) => resumeFrom(env, store, starts[i], ends[i])));
 
+  const startedAt = env.clock.now();
+  let records = 0;
   const wakeup = new Wakeup(env.clock);
   const reader = env.driver.createReader(wakeup.notify);
   signal.addEventListener('abort', wakeup.notify);
@@ -59,6 +61,7 @@ export async function restore(
     while (replays.length > 0) {
       signal.throwIfAborted();
       const applied = replays.reduce((sum, replay) => sum + applySome(replay, env.clock.now()), 0);
+      records += applied;
       // By position, not by record: the last offsets may be a marker, aborted, or compacted away.
       replays = replays.filter(({ cursor, target }) => cursor.position < target);
       if (env.directory.needsFlush) await env.directory.flush();
@@ -68,6 +71,7 @@ export async function restore(
     signal.removeEventListener('abort', wakeup.notify);
     await reader.close();
   }
+  if (records > 0 && !env.finite) env.logger.info({ records, ms: env.clock.now() - startedAt }, 'Restored state');
 }
 
 async function resumeFrom({ clock, logger }: Environment, store: Store, start: number, end: number): Promise<number> {

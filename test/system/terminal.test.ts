@@ -15,7 +15,7 @@ const screenOf = (output: Buffer) =>
     .split('\r\n')
     .map((line) => stripVTControlCharacters(line.split('\r\x1b[K').at(-1) as string));
 
-test('on a terminal, logs are lines for people, and a restore shows a bar that then goes away', async () => {
+test('on a terminal, logs are lines for people, and a restore shows a bar until it has ended', async () => {
   const driver = await testDriver(brokers);
   const book = await ledger(brokers, 1);
   const first = await book.start();
@@ -45,5 +45,9 @@ test('on a terminal, logs are lines for people, and a restore shows a bar that t
     expect.stringMatching(/^Restoring state █{30} 99%/),
   ]);
   await driver.createProducer(book.appId);
-  await terminal.waitFor('the bar to go', () => screenOf(terminal.stdout).at(-1) === '');
+  await terminal.waitForOutput(/Restored state.*\r\n/);
+  expect(screenOf(terminal.stdout).slice(1)).toEqual([
+    expect.stringMatching(/INFO: Restored state {"records":1\d{3},/),
+    '',
+  ]);
 });
