@@ -34,8 +34,11 @@ async function soakFaults({ brokers, nodes }: KafkaCluster, { minutes, rate, see
       'a broker lost': () => loseBroker(fleets, oneOf(nodes)),
       'all brokers lost': () => loseCluster(fleets, nodes),
     });
+    let due = faults;
     for (const end = performance.now() + minutes * 60_000; performance.now() < end; ) {
-      const [[name, strike], started] = [oneOf(faults), performance.now()];
+      const [[name, strike], started] = [oneOf(due), performance.now()];
+      // None comes again until all have had a turn, so that a short soak sees as many as it can.
+      due = due.length > 1 ? due.filter(([other]) => other !== name) : faults;
       await strike();
       console.log(`  ${name}: all at work again after ${((performance.now() - started) / 1000).toFixed(1)} s`);
     }
@@ -53,7 +56,7 @@ const program = new Command('npm run soak --')
   .addOption(new Option('--driver <name>').choices(['wire', 'confluent']).default('wire'))
   .addOption(new Option('--runtime <name>').choices(['node', 'deno']).default('node'))
   .option('--minutes <n>', 'how long faults go on', Number, 10)
-  .option('--rate <n>', 'database transactions a second', Number, 400)
+  .option('--rate <n>', 'database transactions a second, as far as the brokers keep up', Number, 400)
   .option('--seed <n>', 'decides the order of the faults', Number, Date.now() % 1_000_000)
   .option('--scale <n>', 'multiplies the sizes of the memory soak, and its cache', Number, 1)
   .parse();

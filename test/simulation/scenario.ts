@@ -1,6 +1,6 @@
-import type { LoadedRecord } from '../../src/capture/read.ts';
 import type { Clock } from '../../src/clock.ts';
 import type { Topology } from '../../src/index.ts';
+import type { LoadedRecord } from '../../src/kafka/raw-record.ts';
 import type { asText } from '../support/rehearse.ts';
 
 export type Output = (topic: string) => ReturnType<typeof asText>[];
