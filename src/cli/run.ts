@@ -6,7 +6,6 @@ import type { Logger } from '../logger.ts';
 import { Application, start } from '../runtime/application.ts';
 import type { Instance } from '../runtime/instance.ts';
 import { type RunFlags, startOptions, topologyArgument, withRunFlags } from './flags.ts';
-import { restrainHeapGrowth } from './heap.ts';
 import { loadTopology } from './load-topology.ts';
 import { showProgress, type Work } from './progress.ts';
 
@@ -26,7 +25,6 @@ async function run(name: string, flags: RunFlags): Promise<void> {
   const stopRequested = new Promise<string>((resolve) => {
     for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, () => resolve(signal));
   });
-  restrainHeapGrowth();
   const topology = await loadTopology(name);
   const options = await startOptions(flags);
   const { logger } = options;

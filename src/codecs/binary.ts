@@ -7,7 +7,7 @@ import type { Codec } from './codec.ts';
 export type Binary = string;
 
 const BEYOND_ASCII = /[\u0080-\uffff]/;
-/** Up to this length, a loop is faster than starting a regular expression. */
+/** Up to this length, a loop is faster than a regular expression or a call into the runtime. */
 const SHORT_TEXT = 24;
 
 export function isAscii(text: string): boolean {
@@ -26,6 +26,21 @@ export function toBinary(payload: Uint8Array | string): Binary {
   if (typeof payload === 'string') return isAscii(payload) ? payload : Buffer.from(payload).toString('latin1');
   const bytes = Buffer.isBuffer(payload) ? payload : Buffer.from(payload.buffer, payload.byteOffset, payload.length);
   return bytes.toString('latin1');
+}
+
+/** An array of each short length. */
+const CODES = Array.from({ length: 17 }, (_, length) => Array.from({ length }, () => 0));
+
+export function readBinary(bytes: Buffer, start: number, end: number): Binary {
+  if (end - start >= CODES.length) return bytes.toString('latin1', start, end);
+  const codes = CODES[end - start];
+  for (let i = 0; i < codes.length; i++) codes[i] = bytes[start + i];
+  return String.fromCharCode(...codes);
+}
+
+export function writeBinary(binary: Binary, bytes: Buffer, at: number): void {
+  if (binary.length > SHORT_TEXT) bytes.write(binary, at, 'latin1');
+  else for (let i = 0; i < binary.length; i++) bytes[at + i] = binary.charCodeAt(i);
 }
 
 /** ASCII is its own UTF-8, so it needs no copy. */

@@ -2,7 +2,7 @@ import type { Binary } from '../codecs/binary.ts';
 import { NotReady } from '../codecs/codec.ts';
 import { messageOf, TailraceError } from '../errors.ts';
 import type { Cells, Format } from './cells.ts';
-import type { CommittedTable, Held } from './committed-table.ts';
+import type { CommittedTable } from './committed-table.ts';
 
 /** What a slot and its place in a Map cost on the heap, beyond its key and value. */
 const SLOT_BYTES = 96;
@@ -13,38 +13,36 @@ interface Slot<V> {
   changed: boolean;
   /** Whether the layers below are known to lack the key, so that deleting it writes nothing. */
   readonly absentBelow: boolean;
-  /** The committed entry that it was read from. */
-  readonly found: Held | undefined;
   /** Once sealed: what the commit writes, null for a deletion, and undefined if it writes nothing. */
   stored: Binary | null | undefined;
 }
 
+/** Roughly the memory that the open layers of some overlays hold between them. */
+export interface OpenMemory {
+  bytes: number;
+}
+
 /**
- * A table's uncommitted changes. The open layer holds values as they are, so that a key is decoded and encoded once in
- * a commit however often it changes. The sealed layer below it is the commit in flight.
+ * A table's uncommitted changes. The open layer holds values as they are, so that a key is encoded once in a
+ * commit however often it changes. The sealed layer below it is the commit in flight.
  */
 export class Overlay<V> implements Cells<V> {
   readonly #name: string;
   readonly #committed: CommittedTable;
   readonly #format: Format<V>;
+  readonly #memory: OpenMemory;
   #open = new Map<Binary, Slot<V>>();
   #sealed: Map<Binary, Slot<V>> | undefined;
   /** A callback mostly uses one key several times over. */
   #last: Slot<V> | undefined;
-  #readBytes = 0;
-  #changes = 0;
   /** Values are not encoded until they are sealed, so the last ones that were stand for them. */
   #usualValueBytes = 0;
 
-  constructor(name: string, committed: CommittedTable, format: Format<V>) {
+  constructor(name: string, committed: CommittedTable, format: Format<V>, memory: OpenMemory) {
     this.#name = name;
     this.#committed = committed;
     this.#format = format;
-  }
-
-  /** Roughly what the open layer holds. */
-  get openBytes(): number {
-    return this.#open.size * SLOT_BYTES + Math.max(this.#readBytes, this.#changes * this.#usualValueBytes);
+    this.#memory = memory;
   }
 
   get(key: Binary): V | undefined {
@@ -52,8 +50,8 @@ export class Overlay<V> implements Cells<V> {
   }
 
   set(key: Binary, value: V | undefined): void {
-    const slot = this.#find(key) ?? this.#add(key, undefined, false, undefined);
-    if (!slot.changed) this.#changes++;
+    const slot = this.#find(key) ?? this.#add(key, undefined, false);
+    if (!slot.changed) this.#memory.bytes += this.#usualValueBytes;
     slot.value = value;
     slot.changed = true;
   }
@@ -66,16 +64,16 @@ export class Overlay<V> implements Cells<V> {
   seal(log: (key: Binary, value: Binary | null) => void): void {
     if (this.#open.size === 0) return;
     let bytes = 0;
+    let changes = 0;
     for (const slot of this.#open.values()) {
       const { key, value, changed, absentBelow } = slot;
-      slot.value = undefined;
+      if (changed) changes++;
       if (!changed || (value === undefined && absentBelow)) continue;
       slot.stored = value === undefined ? null : this.#write(value);
       bytes += key.length + (slot.stored?.length ?? 0);
       log(key, slot.stored);
     }
-    if (this.#changes > 0) this.#usualValueBytes = bytes / this.#changes;
-    this.#readBytes = this.#changes = 0;
+    if (changes > 0) this.#usualValueBytes = Math.ceil(bytes / changes);
     this.#sealed = this.#open;
     this.#open = new Map();
     this.#last = undefined;
@@ -84,9 +82,7 @@ export class Overlay<V> implements Cells<V> {
   /** The sealed changes have been committed. */
   confirm(): void {
     if (!this.#sealed) return;
-    for (const { key, stored, found } of this.#sealed.values()) {
-      if (stored !== undefined) this.#committed.apply(key, stored, found);
-    }
+    for (const { key, stored } of this.#sealed.values()) if (stored !== undefined) this.#committed.apply(key, stored);
     this.#sealed = undefined;
   }
 
@@ -98,18 +94,20 @@ export class Overlay<V> implements Cells<V> {
   }
 
   #load(key: Binary): Slot<V> {
-    const sealed = this.#sealed?.get(key)?.stored;
-    const found = sealed === undefined ? this.#committed.find(key) : undefined;
-    const stored = sealed ?? found?.value ?? null;
-    if (stored === null) return this.#add(key, undefined, true, found);
-    this.#readBytes += stored.length;
-    return this.#add(key, readStored(this.#name, this.#format, stored), false, found);
+    const sealed = this.#sealed?.get(key);
+    const written = sealed?.stored !== undefined;
+    const stored = (written ? sealed.stored : this.#committed.get(key)) ?? null;
+    if (stored === null) return this.#add(key, undefined, true);
+    this.#memory.bytes += stored.length;
+    // A key that changes in every commit is never decoded.
+    return this.#add(key, written ? sealed.value : readStored(this.#name, this.#format, stored), false);
   }
 
-  #add(key: Binary, value: V | undefined, absentBelow: boolean, found: Held | undefined): Slot<V> {
-    const slot: Slot<V> = { key, value, changed: false, absentBelow, found, stored: undefined };
+  #add(key: Binary, value: V | undefined, absentBelow: boolean): Slot<V> {
+    const slot: Slot<V> = { key, value, changed: false, absentBelow, stored: undefined };
     this.#open.set(key, slot);
     this.#last = slot;
+    this.#memory.bytes += SLOT_BYTES;
     return slot;
   }
 

@@ -1,7 +1,7 @@
 import type { Binary } from '../codecs/binary.ts';
 import type { Cells, Format, Tables } from './cells.ts';
 import { changelogPrefix } from './changelog.ts';
-import { Overlay, readStored } from './overlay.ts';
+import { type OpenMemory, Overlay, readStored } from './overlay.ts';
 import type { Shard } from './shard.ts';
 
 const AS_STORED: Format<Binary> = { write: (stored) => stored, read: (stored) => stored };
@@ -14,6 +14,7 @@ export class Workspace implements Tables {
   readonly #shard: Shard;
   readonly #undo: UndoLog | undefined;
   readonly #overlays: { prefix: Binary; overlay: Overlay<unknown> }[] = [];
+  readonly #open: OpenMemory = { bytes: 0 };
 
   /** With an undo log, values are encoded as they are set, so that changing one in place cannot escape it. */
   constructor(shard: Shard, undo?: UndoLog) {
@@ -22,7 +23,7 @@ export class Workspace implements Tables {
   }
 
   get openBytes(): number {
-    return this.#overlays.reduce((sum, { overlay }) => sum + overlay.openBytes, 0);
+    return this.#open.bytes;
   }
 
   table<V>(name: string, format: Format<V>): Cells<V> {
@@ -45,6 +46,7 @@ export class Workspace implements Tables {
   /** Closes the open overlays, and hands their net changes to `log` as changelog records. */
   seal(log: (key: Binary, value: Binary | null) => void): void {
     for (const { prefix, overlay } of this.#overlays) overlay.seal((key, value) => log(prefix + key, value));
+    this.#open.bytes = 0;
   }
 
   confirm(): void {
@@ -52,7 +54,7 @@ export class Workspace implements Tables {
   }
 
   #overlay<V>(name: string, format: Format<V>): Overlay<V> {
-    const overlay = new Overlay(name, this.#shard.table(name), format);
+    const overlay = new Overlay(name, this.#shard.table(name), format, this.#open);
     this.#overlays.push({ prefix: changelogPrefix(name), overlay });
     return overlay;
   }
