@@ -170,10 +170,21 @@ function onCommit(event: CommitEvent, latest: Latest, context: Numbering, setup:
   return true;
 }
 
-function waited(counts: readonly TableCount[], { waitsFor }: Setup): TableCount[] {
-  const kept: TableCount[] = [];
-  for (const { table, count } of counts) if (count > 0 && waitsFor(table)) kept.push({ table, count });
-  return kept;
+let lastWaited: readonly TableCount[] = [];
+
+/** Transactions mostly have the counts of the one before, and then share its list. */
+function waited(counts: readonly TableCount[], { waitsFor }: Setup): readonly TableCount[] {
+  let same = counts.length === lastWaited.length;
+  for (let at = 0; same && at < counts.length; at++) {
+    const { table, count } = counts[at];
+    same = table === lastWaited[at].table && count === lastWaited[at].count && waitsFor(table);
+  }
+  if (!same) {
+    lastWaited = counts
+      .filter(({ table, count }) => count > 0 && waitsFor(table))
+      .map(({ table, count }) => ({ table, count }));
+  }
+  return lastWaited;
 }
 
 /** Returns how often the transaction has begun. */

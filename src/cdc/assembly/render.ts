@@ -1,3 +1,4 @@
+import { allocate } from '../../codecs/views.ts';
 import type { Part } from '../transaction.ts';
 import type { Marker } from './messages.ts';
 
@@ -5,6 +6,7 @@ const COMMA = 0x2c;
 const CLOSE_ARRAY = 0x5d;
 const CLOSE_OBJECT = 0x7d;
 
+const MILLISECONDS = Array.from({ length: 1000 }, (_, ms) => String(ms).padStart(3, '0'));
 let lastSecond: number | undefined;
 let lastSecondText = '';
 
@@ -14,7 +16,7 @@ function timeText(time: number | null): string {
   const second = Math.floor(time / 1000);
   if (second !== lastSecond) lastSecondText = new Date(second * 1000).toISOString().slice(0, -4);
   lastSecond = second;
-  return `"${lastSecondText}${String(Math.floor(time - second * 1000)).padStart(3, '0')}Z"`;
+  return `"${lastSecondText}${MILLISECONDS[Math.floor(time - second * 1000)]}Z"`;
 }
 
 /** An object's opening members, as JSON text without its closing brace, and then `changes`, with no parsing. */
@@ -27,7 +29,7 @@ export function withChanges(
   let size = Buffer.byteLength(opening) + Math.max(changes.length, 1) + 1;
   for (const { json } of changes) size += json.length;
 
-  const record = Buffer.allocUnsafe(size);
+  const record = allocate(size);
   let at = record.write(opening);
   for (const { json } of changes) {
     record.set(json, at);
@@ -39,8 +41,18 @@ export function withChanges(
   return record;
 }
 
+/** As JSON.stringify, which takes longer to start than this does to see that an id needs no escapes. */
+function quoted(text: string | null): string {
+  if (text === null) return 'null';
+  for (let at = 0; at < text.length; at++) {
+    const code = text.charCodeAt(at);
+    if (code < 0x2d || code > 0x5a) return JSON.stringify(text);
+  }
+  return `"${text}"`;
+}
+
 export function transactionHead({ transactionId, position, committedAt }: Marker): string {
-  return `{"id":${JSON.stringify(transactionId)},"position":${JSON.stringify(position)},"committedAt":${timeText(committedAt)}`;
+  return `{"id":${quoted(transactionId)},"position":${quoted(position)},"committedAt":${timeText(committedAt)}`;
 }
 
 export const SNAPSHOT_HEAD = '{"id":null,"position":null,"committedAt":null';

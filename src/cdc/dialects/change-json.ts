@@ -1,4 +1,5 @@
 import { Memory, Span } from '../../codecs/json-scan/span.ts';
+import { allocate } from '../../codecs/views.ts';
 import type { Operation } from '../dialect.ts';
 import { intern } from './intern.ts';
 
@@ -42,7 +43,7 @@ export function changeJson({ table, op, before, after, unavailable }: RowChange,
   const opening = table.opening(op);
   const closing = unavailable.length === 0 ? CLOSING : Span.of(`,"unavailable":${JSON.stringify(unavailable)}}`);
   const punctuation = opening.length + BEFORE.length + AFTER.length + closing.length;
-  const json = Buffer.allocUnsafe(punctuation + key.length + before.length + after.length);
+  const json = allocate(punctuation + key.length + before.length + after.length);
   output.load(json);
   let at = key.writeTo(output, opening.writeTo(output, output.start));
   at = before.writeTo(output, BEFORE.writeTo(output, at));

@@ -1,8 +1,11 @@
+import { MAX_BYTES } from './matcher.ts';
 import { JsonScanner } from './scanner.ts';
 import { type Hole, Shape } from './shape.ts';
 import { Memory, Span } from './span.ts';
 import { OPEN_OBJECT } from './tokens.ts';
 
+const MAX_KINDS = 64;
+/** Of one kind. */
 const MAX_SHAPES = 8;
 const MAX_HOLES = 64;
 /** Learning a shape costs as much as several scans, so a stream that has no steady layout seldom does it. */
@@ -28,8 +31,8 @@ export class JsonPicker<Paths extends Record<string, string>> {
   readonly #memory = new Memory();
   readonly #root: PathNode = { field: undefined, children: new Map() };
   readonly #fields: Fields<Paths>;
-  readonly #shapes: Shape[] = [];
-  #credit = MAX_SHAPES * MISSES_PER_SHAPE;
+  readonly #shapes = new Map<string, Shape[]>();
+  #credit = 0;
 
   /** Paths are dotted member names. None may lead through another. */
   constructor(paths: Paths) {
@@ -41,21 +44,31 @@ export class JsonPicker<Paths extends Record<string, string>> {
     this.#fields = Object.fromEntries(fields);
   }
 
-  /** The result holds until the next call. */
-  pick(bytes: Buffer): Fields<Paths> {
-    this.#memory.load(bytes);
-    const shapes = this.#shapes;
-    for (let index = 0; index < shapes.length; index++) {
+  /** The result holds until the next call. Texts of one `kind`, such as a topic's, are expected to look alike. */
+  pick(bytes: Buffer, kind = ''): Fields<Paths> {
+    const text = this.#memory;
+    text.load(bytes);
+    const shapes = bytes.length <= MAX_BYTES ? this.#shapesOf(kind) : undefined;
+    for (let index = 0; shapes && index < shapes.length; index++) {
       const shape = shapes[index];
-      if (!shape.read(this.#memory)) continue;
+      if (!shape.read(text)) continue;
       if (index > 0) [shapes[index - 1], shapes[index]] = [shape, shapes[index - 1]];
       return this.#fields;
     }
-    this.#scan();
+    if (!shapes?.some((shape) => shape.loosen(text))) this.#scan(shapes);
     return this.#fields;
   }
 
-  #scan(): void {
+  #shapesOf(kind: string): Shape[] {
+    const known = this.#shapes.get(kind);
+    if (known) return known;
+    if (kind !== '' && this.#shapes.size >= MAX_KINDS) return this.#shapesOf('');
+    this.#shapes.set(kind, []);
+    this.#credit += MAX_SHAPES * MISSES_PER_SHAPE;
+    return this.#shapesOf(kind);
+  }
+
+  #scan(shapes: Shape[] | undefined): void {
     const scanner = new JsonScanner(this.#memory);
     const holes = findHoles(scanner, this.#root);
     scanner.expectEnd();
@@ -63,10 +76,10 @@ export class JsonPicker<Paths extends Record<string, string>> {
     for (const field of fields) field.start = field.end = this.#memory.start;
     for (const { field, start, end } of holes) if (field) Object.assign(field, { start, end });
 
-    if (++this.#credit < MISSES_PER_SHAPE || holes.length > MAX_HOLES) return;
+    if (!shapes || ++this.#credit < MISSES_PER_SHAPE || holes.length > MAX_HOLES) return;
     this.#credit -= MISSES_PER_SHAPE;
-    this.#shapes.unshift(new Shape(this.#memory, holes, fields));
-    this.#shapes.splice(MAX_SHAPES);
+    shapes.unshift(new Shape(this.#memory, holes, fields));
+    shapes.splice(MAX_SHAPES);
   }
 }
 

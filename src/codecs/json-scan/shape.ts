@@ -1,54 +1,109 @@
+import { JsonScanner } from './scanner.ts';
 import { type Memory, Span } from './span.ts';
-import { endOfValue } from './tokens.ts';
+import { type Place, Template, type Wanted } from './template.ts';
+import { byteAt, endOfValue, OPEN_ARRAY, OPEN_OBJECT } from './tokens.ts';
 
-/** Where a value lies in a sample. */
-export interface Hole {
-  readonly start: number;
-  readonly end: number;
-  /** How deep a value there may nest. */
-  readonly levels: number;
+/** A value that is longer or deeper than this is taken to vary as a whole. */
+const MAX_STEADY_BYTES = 4096;
+const MAX_STEADY_DEPTH = 3;
+
+/** A value that the picker does not look into. */
+export interface Hole extends Place {
   /** Where to note its place, if anybody wants it. */
   readonly field: Span | undefined;
 }
 
-interface Step {
-  /** The names and punctuation before the value. */
-  readonly skeleton: Span;
-  readonly levels: number;
-  readonly field: Span | undefined;
+interface Value extends Place {
+  /** Whether a text has had something there that differs in more than its parts. */
+  varies: boolean;
+  /** The values of its members or elements. */
+  readonly parts: readonly Value[];
 }
 
 /**
- * The layout of a valid JSON text: what lies between its values. A text that has those same bytes around valid values
- * is valid too, and comparing them is several times faster than reading them.
+ * The layout of a stream's records. It starts as one sample, and leaves blank only the values that it has seen vary:
+ * most of an envelope is the same in every record, down to the names of its row's columns.
  */
 export class Shape {
-  readonly #steps: readonly Step[];
-  readonly #closing: Span;
-  readonly #missing: readonly Span[];
+  readonly #sample: Memory;
+  readonly #values: readonly Value[];
+  readonly #wanted: readonly Wanted[];
+  #template: Template;
 
-  constructor(sample: Memory, holes: readonly Hole[], fields: readonly Span[]) {
-    const gapBefore = (index: number): Span =>
-      new Span(sample, holes[index - 1]?.end ?? sample.start, holes[index]?.start ?? sample.end).copy();
-    this.#steps = holes.map(({ levels, field }, index) => ({ skeleton: gapBefore(index), levels, field }));
-    this.#closing = gapBefore(holes.length);
-    this.#missing = fields.filter((field) => !holes.some((hole) => hole.field === field));
+  /** A field that no hole has is missing in every text of this shape. */
+  constructor(text: Memory, holes: readonly Hole[], fields: readonly Span[]) {
+    this.#sample = new Span(text).copy().memory;
+    const moved = holes.map((hole) => ({ ...hole, start: hole.start - text.start, end: hole.end - text.start }));
+    this.#values = moved.map((hole) => valueAt(this.#sample, hole, 1));
+    this.#wanted = fields.map((field) => ({ start: 0, end: 0, ...moved.find((hole) => hole.field === field), field }));
+    this.#template = this.#compile();
   }
 
-  /** Sets every field and returns true, if the memory holds a text of this shape. */
-  read({ view, start, end }: Memory): boolean {
-    let at = start;
-    for (const { skeleton, levels, field } of this.#steps) {
-      const valueStart = at + skeleton.length;
-      if (valueStart > end || !skeleton.isAt(view, at)) return false;
-      at = endOfValue(view, valueStart, end, levels);
-      if (at < 0) return false;
-      if (field !== undefined) {
-        field.start = valueStart;
-        field.end = at;
-      }
+  /** Sets every field and returns true, if the text differs from the sample only in the blanks. */
+  read(text: Memory): boolean {
+    return this.#template.read(text);
+  }
+
+  /** As `read`, but leaves more values blank if that makes the text fit. */
+  loosen(text: Memory): boolean {
+    const varied: Value[] = [];
+    if (this.#endOfParts(this.#sample, this.#values, text, text.start, varied) !== text.end) return false;
+    for (const value of varied) value.varies = true;
+    this.#template = this.#compile();
+    return this.#template.read(text);
+  }
+
+  /** Where the text ends that is at `at` and differs from `whole` only in its parts, or -1. Notes those in `varied`. */
+  #endOfParts(
+    whole: Pick<Place, 'start' | 'end'>,
+    parts: readonly Value[],
+    text: Memory,
+    at: number,
+    varied: Value[],
+  ): number {
+    for (let i = 0; at >= 0; i++) {
+      const gap = new Span(this.#sample, i > 0 ? parts[i - 1].end : whole.start, parts[i]?.start ?? whole.end);
+      if (at + gap.length > text.end || !gap.isAt(text.view, at)) return -1;
+      if (i === parts.length) return at + gap.length;
+      at = this.#endOfValue(parts[i], text, at + gap.length, varied);
     }
-    for (const field of this.#missing) field.start = field.end = start;
-    return at + this.#closing.length === end && this.#closing.isAt(view, at);
+    return -1;
   }
+
+  #endOfValue(value: Value, text: Memory, at: number, varied: Value[]): number {
+    // A row image that comes and goes gets a shape of each kind, or its columns would have to be read every time.
+    const isHole = this.#values.includes(value);
+    if (isHole && opens(this.#sample, value.start) !== opens(text, at)) return -1;
+    const end = endOfValue(text.view, at, text.end, value.levels);
+    if (end >= 0 && !value.varies && this.#endOfParts(value, value.parts, text, at, varied) !== end) varied.push(value);
+    return end;
+  }
+
+  #compile(): Template {
+    return new Template(this.#sample, blanksAmong(this.#values), this.#wanted);
+  }
+}
+
+function opens({ view, end }: Memory, at: number): boolean {
+  const first = byteAt(view, at, end);
+  return first === OPEN_OBJECT || first === OPEN_ARRAY;
+}
+
+function blanksAmong(values: readonly Value[]): Value[] {
+  return values.flatMap((value) => (value.varies ? value : blanksAmong(value.parts)));
+}
+
+function valueAt(sample: Memory, { start, end, levels }: Place, depth: number): Value {
+  const varies = end - start > MAX_STEADY_BYTES || depth > MAX_STEADY_DEPTH;
+  const parts: Value[] = [];
+  const scanner = new JsonScanner(sample, levels);
+  scanner.at = start;
+  if (!varies && opens(sample, start)) {
+    const open = scanner.peek();
+    for (let more = scanner.enter(open); more; more = scanner.more(open)) {
+      if (open === OPEN_OBJECT) scanner.name();
+      parts.push(valueAt(sample, { start: scanner.skipValue(), end: scanner.at, levels: scanner.levels }, depth + 1));
+    }
+  }
+  return { start, end, levels, varies, parts };
 }

@@ -1,10 +1,16 @@
 import type { Span } from './span.ts';
 
+interface Entry<Value> {
+  readonly key: Span;
+  readonly value: Value;
+}
+
 /** Remembers what was made of a value's bytes, without decoding them to look it up. It forgets all when full. */
 export class SpanCache<Value> {
   readonly #create: (span: Span) => Value;
   readonly #maxBytes: number;
-  readonly #entries = new Map<number, { readonly key: Span; readonly value: Value }>();
+  readonly #entries = new Map<number, Entry<Value>>();
+  #last: Entry<Value> | undefined;
   #bytes = 0;
 
   constructor(maxBytes: number, create: (span: Span) => Value) {
@@ -13,17 +19,22 @@ export class SpanCache<Value> {
   }
 
   get(span: Span): Value {
-    const hash = span.hash();
-    const entry = this.#entries.get(hash);
-    if (entry?.key.equals(span)) return entry.value;
+    if (!this.#last?.key.equals(span)) this.#last = this.#entryOf(span);
+    return this.#last.value;
+  }
 
-    const value = this.#create(span);
+  #entryOf(span: Span): Entry<Value> {
+    const hash = span.hash();
+    const known = this.#entries.get(hash);
+    if (known?.key.equals(span)) return known;
+
+    const entry = { value: this.#create(span), key: span.copy() };
     this.#bytes += span.length;
     if (this.#bytes > this.#maxBytes) {
       this.#entries.clear();
       this.#bytes = span.length;
     }
-    this.#entries.set(hash, { key: span.copy(), value });
-    return value;
+    this.#entries.set(hash, entry);
+    return entry;
   }
 }

@@ -1,4 +1,5 @@
-import { byteAt, isDigit, NULL_WORD } from './tokens.ts';
+import { readBinary } from '../binary.ts';
+import { byteAt, endOfDigits, isDigit, NULL_WORD, ZERO } from './tokens.ts';
 
 /** Below this, a loop beats a call into the runtime. */
 const SHORT = 768;
@@ -100,18 +101,31 @@ export class Span {
     return this.memory.bytes.toString(undefined, offset + from, offset + to);
   }
 
+  /** As `text`, where that is known to be ASCII. */
+  ascii(from: number, to: number): string {
+    const offset = this.start - this.memory.start;
+    return readBinary(this.memory.bytes, offset + from, offset + to);
+  }
+
   /** A view on its bytes. */
   bytes(): Buffer {
     return this.memory.bytes.subarray(this.start - this.memory.start, this.end - this.memory.start);
   }
 
-  /** The number in the digits from `index` up to the byte `terminator`, or the end. -1 unless that is all there is. */
-  digits(index = 0, terminator = -1): number {
+  /** Its value if it is just a few digits, and otherwise -1. */
+  digits(): number {
     let value = 0;
-    let at = index;
-    let byte = this.byte(at);
-    for (; isDigit(byte); byte = this.byte(++at)) value = value * 10 + (byte & 0x0f);
-    return byte === terminator && at > index && at - index <= MAX_SAFE_DIGITS ? value : -1;
+    let at = 0;
+    for (; isDigit(this.byte(at)); at++) value = value * 10 + (this.byte(at) & 0x0f);
+    return at === this.length && at > 0 && at <= MAX_SAFE_DIGITS ? value : -1;
+  }
+
+  /** Where the digits from `index` end, if the first is no zero and the byte `terminator` or the end follows. Else -1. */
+  endOfDigits(index = 0, terminator = -1): number {
+    const at = endOfDigits(this.memory.view, this.start + index, this.end);
+    return at >= 0 && this.byte(index) !== ZERO && byteAt(this.memory.view, at, this.end) === terminator
+      ? at - this.start
+      : -1;
   }
 
   /** A signed 32-bit hash of its bytes. */

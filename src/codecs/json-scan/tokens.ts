@@ -5,6 +5,7 @@ import { TailraceError } from '../../errors.ts';
 
 export const QUOTE = 0x22;
 export const COMMA = 0x2c;
+export const ZERO = 0x30;
 export const COLON = 0x3a;
 export const OPEN_ARRAY = 0x5b;
 export const BACKSLASH = 0x5c;
@@ -15,7 +16,6 @@ export const NULL_WORD = wordOf('null');
 
 const SPACE = 0x20;
 const MINUS = 0x2d;
-const ZERO = 0x30;
 const TRUE_WORD = wordOf('true');
 const FALSE_WORD = wordOf('fals');
 const HIGH_BITS = 0x80808080 | 0;
@@ -127,7 +127,7 @@ function endOfNumber(view: DataView, at: number, limit: number): number {
 }
 
 /** One digit or more. */
-function endOfDigits(view: DataView, start: number, limit: number): number {
+export function endOfDigits(view: DataView, start: number, limit: number): number {
   let at = start;
   for (; at + 4 <= limit; at += 4) {
     const word = view.getInt32(at, true);

@@ -18,7 +18,7 @@ export interface Database {
   place(source: { readonly lsn: Span; readonly pos: Span; readonly row: Span }): number;
 }
 
-const ZERO = 0x30;
+const MAX_LSN_DIGITS = 20;
 
 const wholeId = (id: Span): string => textOf(id.raw(), 'id');
 const opaqueIds = { transactionId: wholeId, position: () => null, commitsAfter: () => null, place: () => 0 };
@@ -33,20 +33,21 @@ const postgres: Database = {
   qualifiers: ['schema'],
   // Each of these reads the usual spelling straight from the bytes, and any other from its text.
   transactionId(id) {
-    const xid = id.byte(1) === ZERO ? -1 : id.digits(1, COLON);
-    return xid >= 0 ? String(xid) : wholeId(id).split(':')[0];
+    const colon = id.endOfDigits(1, COLON);
+    return colon >= 0 ? id.ascii(1, colon) : wholeId(id).split(':')[0];
   },
   position(id) {
-    const xid = id.byte(1) === ZERO ? -1 : id.digits(1, COLON);
-    const lsn = xid >= 0 ? id.digits(String(xid).length + 2, QUOTE) : -1;
-    if (lsn >= 0) return String(lsn);
+    const colon = id.endOfDigits(1, COLON);
+    const end = colon >= 0 ? id.endOfDigits(colon + 1, QUOTE) : -1;
+    if (end >= 0 && end - colon <= MAX_LSN_DIGITS + 1) return id.ascii(colon + 1, end);
     const [, ...rest] = wholeId(id).split(':');
     return rest.length === 0 ? null : digitsOf(JSON.stringify(rest.join(':')), 'id');
   },
   commitsAfter(_, lsn, sequence) {
-    const own = lsn.digits();
-    const previous = sequence.byte(2) === BACKSLASH && sequence.byte(3) === QUOTE ? sequence.digits(4, BACKSLASH) : -1;
-    if (own >= 0 && previous >= 0) return String(Math.max(own, previous));
+    const end = sequence.byte(2) === BACKSLASH && sequence.byte(3) === QUOTE ? sequence.endOfDigits(4, BACKSLASH) : -1;
+    if (end >= 0 && end - 4 <= MAX_LSN_DIGITS && lsn.endOfDigits() >= 0) {
+      return isGreater(sequence, 4, end, lsn) ? sequence.ascii(4, end) : lsn.ascii(0, lsn.length);
+    }
     const before = sequence.isAbsent()
       ? undefined
       : PREVIOUS_COMMIT.exec(textOf(sequence.raw(), 'source.sequence'))?.[1];
@@ -56,6 +57,14 @@ const postgres: Database = {
   },
   place: ({ lsn }) => lsn.hash() >> 2,
 };
+
+/** Whether the digits of `span` from `from` up to `to` are a greater number than `other`. Neither starts with a zero. */
+function isGreater(span: Span, from: number, to: number, other: Span): boolean {
+  if (to - from !== other.length) return to - from > other.length;
+  let at = 0;
+  while (at < other.length - 1 && span.byte(from + at) === other.byte(at)) at++;
+  return span.byte(from + at) > other.byte(at);
+}
 
 /** An id is a GTID, or a binlog file and offset. Neither keeps rising across a failover. */
 const mysql: Database = {

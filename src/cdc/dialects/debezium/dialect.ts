@@ -37,7 +37,7 @@ export class DebeziumDialect implements Dialect {
 
   readChange(record: CdcRecord): ChangeEvent | SnapshotEvent | null {
     const message = this.#records.value(record);
-    const fields = this.#envelope.pick(message.payload);
+    const fields = this.#envelope.pick(message.payload, record.topic);
     if (fields.table.length === 0) nameChangeMistake(this.#database.format, record, message, this.#records);
     const op = operationOf(fields.op);
     if (op === null) return null;

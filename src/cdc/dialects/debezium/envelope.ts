@@ -21,6 +21,11 @@ export const ROW_PATHS = {
 type RowFields = Fields<typeof ROW_PATHS>;
 type Source = Pick<RowFields, 'connector' | 'db' | 'schema' | 'table'>;
 
+interface KnownTable {
+  readonly source: Source;
+  readonly table: Table;
+}
+
 export const OP_CODES: Readonly<Record<Operation, string>> = {
   insert: 'c',
   update: 'u',
@@ -54,7 +59,8 @@ export function operationOf(op: Span): Operation | null {
 /** Reads the row change in an envelope. It knows a table again by its bytes, without decoding them. */
 export class RowReader {
   readonly #database: (connector: string) => Database | undefined;
-  readonly #tables = new Map<number, { readonly source: Source; readonly table: Table }>();
+  readonly #tables = new Map<number, KnownTable>();
+  #last: KnownTable | undefined;
 
   /** `database` is asked once for each table. */
   constructor(database: (connector: string) => Database | undefined) {
@@ -62,7 +68,8 @@ export class RowReader {
   }
 
   read(op: Operation, fields: RowFields, schema: ConnectSchema | undefined): RowChange {
-    const table = this.#tableOf(fields);
+    if (!this.#last || !isSame(fields, this.#last.source)) this.#last = this.#tableOf(fields);
+    const { table } = this.#last;
     const before = imageOf(fields.before, 'before');
     const after = imageOf(fields.after, 'after');
     if (after.isAbsent() && op !== 'delete' && op !== 'truncate') throw badField(fields.after.raw(), 'after', 'a row');
@@ -77,17 +84,17 @@ export class RowReader {
     };
   }
 
-  #tableOf(fields: Source): Table {
+  #tableOf(fields: Source): KnownTable {
     const { connector, db, schema, table } = fields;
     const hash = (table.hash() + 3 * schema.hash() + 5 * db.hash()) >> 2;
     const known = this.#tables.get(hash);
-    if (known && isSame(fields, known.source)) return known.table;
+    if (known && isSame(fields, known.source)) return known;
 
     const source = { connector: connector.copy(), db: db.copy(), schema: schema.copy(), table: table.copy() };
     const entry = { source, table: new Table(this.#nameOf(source)) };
     if (this.#tables.size >= MAX_TABLES) this.#tables.clear();
     this.#tables.set(hash, entry);
-    return entry.table;
+    return entry;
   }
 
   #nameOf(source: Source): string {

@@ -50,7 +50,7 @@ export class GoldenGateDialect implements Dialect {
 
   readChange(record: CdcRecord): ChangeEvent {
     const message = this.#records.value(record);
-    const fields = this.#operation.pick(message.payload);
+    const fields = this.#operation.pick(message.payload, record.topic);
     if (fields.op.length === 0) nameChangeMistake('goldengate', record, message, this.#records);
     const op = OPERATIONS.get(textOf(fields.op.raw(), 'op_type').toUpperCase());
     if (op === undefined) throw badField(fields.op.raw(), 'op_type', 'one of I, U, D and T');

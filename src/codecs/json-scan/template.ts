@@ -1,0 +1,80 @@
+import { type Program, ROW, sharedMatcher, TEXT_AT } from './matcher.ts';
+import type { Memory, Span } from './span.ts';
+import { endOfValue } from './tokens.ts';
+
+/** Where a value lies in a sample. */
+export interface Place {
+  readonly start: number;
+  readonly end: number;
+  /** How deep a value there may nest. */
+  readonly levels: number;
+}
+
+/** A value of the sample whose place in each text is to be noted in `field`. */
+export interface Wanted {
+  readonly start: number;
+  readonly end: number;
+  readonly field: Span;
+}
+
+/**
+ * A valid JSON text with blanks for some of its values. A text that has the same stretches of bytes around valid values
+ * is valid too, and comparing them is several times faster than reading them.
+ */
+export class Template {
+  readonly #matcher = sharedMatcher();
+  readonly #program: Program;
+  readonly #levels: readonly number[];
+  readonly #fields: readonly Span[];
+  /** For each end of each field: where a stretch's row says that it was found, and how many bytes further that end is. */
+  readonly #anchors: readonly number[];
+
+  /** The sample starts at 0 in its memory. Neither it nor a text is longer than `MAX_BYTES`. */
+  constructor(sample: Memory, blanks: readonly Place[], wanted: readonly Wanted[]) {
+    const starts = [0, ...blanks.map(({ end }) => end)];
+    const ends = [...blanks.map(({ start }) => start), sample.end];
+    const rows = Buffer.alloc(starts.length * ROW.bytes);
+    for (const [stretch, start] of starts.entries()) {
+      const row = stretch * ROW.bytes;
+      rows.writeInt32LE(rows.length - row + start, row + ROW.distance);
+      rows.writeInt32LE(ends[stretch] - start, row + ROW.length);
+    }
+    this.#program = { bytes: new Uint8Array(Buffer.concat([rows, sample.bytes])), address: 0, generation: -1 };
+    this.#levels = blanks.map(({ levels }) => levels);
+    this.#fields = wanted.map(({ field }) => field);
+    this.#anchors = wanted
+      .flatMap(({ start, end }) => [start, end])
+      .flatMap((offset) => {
+        const stretch = starts.findLastIndex((start) => start <= offset);
+        return [stretch * ROW.bytes + ROW.found, offset - starts[stretch]];
+      });
+  }
+
+  /** Sets every field and returns true, if the memory holds a text that fits. */
+  read({ bytes, view, start, end }: Memory): boolean {
+    const matcher = this.#matcher;
+    matcher.loadText(bytes);
+    const first = matcher.loadProgram(this.#program);
+    const last = first + this.#levels.length * ROW.bytes;
+    const toView = start - TEXT_AT;
+    for (let row = first, at = start; at >= 0; row += ROW.bytes) {
+      row = matcher.match(row, last, at - toView);
+      if (row < 0) return false;
+      at = toView + matcher.wordAt(row + ROW.found) + matcher.wordAt(row + ROW.length);
+      if (row === last) return at === end && this.#setFields(first, toView);
+      at = endOfValue(view, at, end, this.#levels[(row - first) / ROW.bytes]);
+    }
+    return false;
+  }
+
+  #setFields(rows: number, toView: number): true {
+    const matcher = this.#matcher;
+    const fields = this.#fields;
+    const anchors = this.#anchors;
+    for (let i = 0, at = 0; i < fields.length; i++, at += 4) {
+      fields[i].start = toView + matcher.wordAt(rows + anchors[at]) + anchors[at + 1];
+      fields[i].end = toView + matcher.wordAt(rows + anchors[at + 2]) + anchors[at + 3];
+    }
+    return true;
+  }
+}
