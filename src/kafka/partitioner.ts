@@ -1,40 +1,30 @@
+import { type Binary, toBinary } from '../codecs/binary.ts';
 import type { Payload } from './records/batch.ts';
 
 const SEED = 0x9747b28c;
 const MIX = 0x5bd1e995;
-const encoder = new TextEncoder();
-const scratch = new Uint8Array(1024);
 
 /** The partition that Kafka's Java producer picks for this key. */
 export function partitionFor(key: Payload, partitions: number): number {
-  const hash = typeof key === 'string' ? hashText(key) : murmur2(key, key.length);
-  return (hash & 0x7fffffff) % partitions;
+  return partitionOfBinary(toBinary(key), partitions);
 }
 
-function hashText(text: string): number {
-  const length = text.length;
-  if (length <= scratch.length) {
-    let allBits = 0;
-    for (let i = 0; i < length; i++) {
-      const code = text.charCodeAt(i);
-      allBits |= code;
-      scratch[i] = code;
-    }
-    if (allBits < 0x80) return murmur2(scratch, length);
-  }
-  const bytes = encoder.encode(text);
-  return murmur2(bytes, bytes.length);
+export function partitionOfBinary(key: Binary, partitions: number): number {
+  return (murmur2(key) & 0x7fffffff) % partitions;
 }
 
-function murmur2(bytes: Uint8Array, length: number): number {
+function murmur2(key: Binary): number {
+  const { length } = key;
   let hash = SEED ^ length;
   const tail = length & ~3;
   for (let i = 0; i < tail; i += 4) {
-    const word = Math.imul(bytes[i] | (bytes[i + 1] << 8) | (bytes[i + 2] << 16) | (bytes[i + 3] << 24), MIX);
+    const bytes =
+      key.charCodeAt(i) | (key.charCodeAt(i + 1) << 8) | (key.charCodeAt(i + 2) << 16) | (key.charCodeAt(i + 3) << 24);
+    const word = Math.imul(bytes, MIX);
     hash = Math.imul(hash, MIX) ^ Math.imul(word ^ (word >>> 24), MIX);
   }
   if (tail < length) {
-    for (let i = tail; i < length; i++) hash ^= bytes[i] << ((i - tail) * 8);
+    for (let i = tail; i < length; i++) hash ^= key.charCodeAt(i) << ((i - tail) * 8);
     hash = Math.imul(hash, MIX);
   }
   hash = Math.imul(hash ^ (hash >>> 13), MIX);

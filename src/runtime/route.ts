@@ -1,9 +1,8 @@
 import { encodeValue } from '../codecs/basic.ts';
-import { toPayload } from '../codecs/binary.ts';
 import type { ShuffleNode, SinkConnectorNode } from '../dsl/graph.ts';
 import { Keyed } from '../dsl/keyed.ts';
 import type { Turn } from '../dsl/turn.ts';
-import { partitionFor } from '../kafka/partitioner.ts';
+import { partitionOfBinary } from '../kafka/partitioner.ts';
 import type { ShuffleLane } from './lanes/shuffle-lane.ts';
 import type { TopicWriter } from './outbox.ts';
 import { elementKey, progressRecord } from './shuffle-format.ts';
@@ -40,7 +39,7 @@ export class Route {
     if (partitions === 1 || (this.#node.kind === 'shuffle' && this.#node.routing === 'broadcast')) {
       for (let partition = 0; partition < partitions; partition++) this.#sendTo(partition, element, origin);
     } else {
-      this.#sendTo(partitionFor(toPayload(Keyed.encodedKeyOf(element)), partitions), element, origin);
+      this.#sendTo(partitionOfBinary(Keyed.encodedKeyOf(element), partitions), element, origin);
     }
   }
 

@@ -10,7 +10,7 @@ import type { Handover } from './route.ts';
 import type { Task } from './task.ts';
 
 /** A slice ends at either limit, to let the commit in flight, heartbeats and queries go on. */
-const SLICE_MS = 4;
+const SLICE_MS = 8;
 const SLICE_STEPS = 4096;
 
 /** The work that waits at one distance from the sources. */

@@ -1,3 +1,4 @@
+import { viewOf } from '../../codecs/views.ts';
 import { TailraceError } from '../../errors.ts';
 import type { Header, RecordBatch } from './batch.ts';
 
@@ -10,6 +11,8 @@ export class RecordCursor {
 
   readonly #batch: RecordBatch;
   readonly #bytes: Buffer;
+  readonly #memory: ArrayBufferLike;
+  readonly #memoryStart: number;
   #remaining: number;
   #at = 0;
   #recordEnd = 0;
@@ -22,6 +25,8 @@ export class RecordCursor {
     this.offset = batch.baseOffset - 1;
     this.#batch = batch;
     this.#bytes = batch.records;
+    this.#memory = batch.records.buffer;
+    this.#memoryStart = batch.records.byteOffset;
     this.#remaining = batch.count;
   }
 
@@ -77,7 +82,7 @@ export class RecordCursor {
   }
 
   #view(start: number, length: number): Buffer | null {
-    return length < 0 ? null : this.#bytes.subarray(start, start + length);
+    return length < 0 ? null : viewOf(this.#memory, this.#memoryStart + start, length);
   }
 
   /** Steps over a field, whose length is -1 for null, and returns where it starts. */
@@ -88,8 +93,19 @@ export class RecordCursor {
     return start;
   }
 
-  /** Reads a zigzag varint by arithmetic, since bit operators would cut a timestamp delta to 32 bits. */
+  /** Reads a zigzag varint. Nearly all have one byte or two. */
   #varint(): number {
+    const bytes = this.#bytes;
+    const at = this.#at;
+    if (at + 1 >= bytes.length || bytes[at] & bytes[at + 1] & 0x80) return this.#longVarint();
+    const long = bytes[at] >> 7;
+    const zigzag = (bytes[at] & 0x7f) | ((bytes[at + 1] << 7) & (0 - long));
+    this.#at = at + 1 + long;
+    return (zigzag >> 1) ^ (0 - (zigzag & 1));
+  }
+
+  /** By arithmetic, since bit operators would cut a timestamp delta to 32 bits. */
+  #longVarint(): number {
     const bytes = this.#bytes;
     if (this.#at >= bytes.length) throw this.#corrupt();
     let byte = bytes[this.#at++];

@@ -8,6 +8,8 @@ const CONTENT_SIZE = 0x08;
 const CONTENT_CHECKSUM = 0x04;
 const STORED = 0x80000000;
 const MIN_MATCH = 4;
+/** How many times its compressed size a block may be given without being measured. */
+const MAX_SLACK = 32;
 
 export function compress(bytes: Buffer): Buffer {
   return lz4.compressFrameSync(bytes);
@@ -35,11 +37,12 @@ export function decompress(frame: Buffer, limit: number): Buffer {
       checkSize(total, limit);
       blocks.push(frame.subarray(at + 4, end));
     } else {
-      // The last block is measured, or every small batch would hold on to a full block of memory.
-      const size = nextWord === 0 ? expandedSize(frame, at + 4, end) : fullBlock;
-      total += size;
-      checkSize(total, limit);
+      // Measuring costs as much as expanding. But without it, every small batch would hold on to a full block of memory.
+      const roomy = (end - at) * MAX_SLACK >= fullBlock && total + fullBlock <= limit;
+      const size = roomy ? fullBlock : expandedSize(frame, at + 4, end);
+      checkSize(total + size, limit);
       blocks.push(expand(frame.subarray(at, end), size));
+      total += blocks[blocks.length - 1].length;
     }
     at = end + trailer;
     word = nextWord;

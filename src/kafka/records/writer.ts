@@ -6,6 +6,7 @@ const FIRST_CAPACITY = 4096;
 const SHORT_TEXT = 24;
 /** From here on, a zigzagged number is no longer exact. */
 const MAX_DELTA = 2 ** 52;
+const SIZE_BY_LEADING_ZEROS = Uint8Array.from({ length: 33 }, (_, zeros) => Math.ceil((32 - zeros) / 7) || 1);
 const NO_HEADERS: readonly Header[] = [];
 const NO_BYTES = Buffer.alloc(0);
 
@@ -123,10 +124,24 @@ export class BatchWriter {
   }
 
   #varint(value: number): void {
-    let rest = zigzag(value);
-    for (; rest >= 128; rest = Math.floor(rest / 128)) this.#bytes[this.#at++] = (rest & 0x7f) | 0x80;
-    this.#bytes[this.#at++] = rest;
+    const bytes = this.#bytes;
+    let at = this.#at;
+    if (isSmall(value)) {
+      let rest = (value << 1) ^ (value >> 31);
+      for (; rest >= 128; rest >>= 7) bytes[at++] = rest | 0x80;
+      bytes[at] = rest;
+    } else {
+      let rest = zigzag(value);
+      for (; rest >= 128; rest = Math.floor(rest / 128)) bytes[at++] = (rest & 0x7f) | 0x80;
+      bytes[at] = rest;
+    }
+    this.#at = at + 1;
   }
+}
+
+/** Whether bit operators can zigzag it. */
+function isSmall(value: number): boolean {
+  return value >= -0x40000000 && value < 0x40000000;
 }
 
 function zigzag(value: number): number {
@@ -134,6 +149,7 @@ function zigzag(value: number): number {
 }
 
 function varintSize(value: number): number {
+  if (isSmall(value)) return SIZE_BY_LEADING_ZEROS[Math.clz32((value << 1) ^ (value >> 31))];
   let size = 1;
   for (let limit = 128, encoded = zigzag(value); encoded >= limit; limit *= 128) size++;
   return size;
