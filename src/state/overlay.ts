@@ -57,7 +57,10 @@ export class Overlay<V> implements Cells<V> {
   }
 
   delete(key: Binary): void {
-    this.set(key, undefined);
+    if (!this.#find(key)?.absentBelow) return this.set(key, undefined);
+    this.#open.delete(key);
+    this.#last = undefined;
+    this.#memory.bytes -= SLOT_BYTES;
   }
 
   /** Closes the open layer, and hands its net changes to `log`. */

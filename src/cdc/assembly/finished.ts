@@ -1,4 +1,5 @@
-import { type Codec, type ListState, listState, type StateSpec, type ValueState, valueState } from '../../index.ts';
+import { textual } from '../../codecs/basic.ts';
+import { type ListState, listState, type StateSpec, type ValueState, valueState } from '../../index.ts';
 import { idFilter, mayHold } from './id-filter.ts';
 import { isBefore } from './setup.ts';
 
@@ -15,6 +16,21 @@ interface Segment<Note> {
   forgottenUpTo: number;
 }
 
+/** Held as text, so that a full segment's many small objects die young, and nothing is parsed only to be forgotten. */
+class ClosedSegment<Note> {
+  readonly json: string;
+  #parsed: Segment<Note> | undefined;
+
+  constructor(json: string) {
+    this.json = json;
+  }
+
+  toJSON(): Segment<Note> {
+    this.#parsed ??= JSON.parse(this.json) as Segment<Note>;
+    return this.#parsed;
+  }
+}
+
 /** Rules out nearly every segment without reading it. */
 interface Summary {
   readonly filter: string;
@@ -26,21 +42,21 @@ interface Summary {
 /** The shared stores that remember finished transactions, many to an entry, since they are seldom asked for. */
 export interface Finished<Note> {
   readonly finishing: ValueState<Segment<Note>>;
-  readonly finished: ListState<Segment<Note>>;
+  readonly finished: ListState<ClosedSegment<Note>>;
   readonly finishedIndex: ListState<Summary>;
 }
 
 export type FinishedStores<Note> = { readonly [Field in keyof Finished<Note>]: StateSpec<Finished<Note>[Field]> };
 
-/** Notes are plain JSON, and too many for the default codec to check that they are. */
-function plainJson<T>(): Codec<T> {
-  return { encode: JSON.stringify, decode: (bytes) => JSON.parse(bytes.toString()), decodeText: JSON.parse };
-}
-
 export function finishedStores<Note>(name: string): FinishedStores<Note> {
+  const closed = textual<ClosedSegment<Note>>(
+    ({ json }) => json,
+    (json) => new ClosedSegment(json),
+  );
   return {
-    finishing: valueState(plainJson(), { name: `${name}.open` }),
-    finished: listState(plainJson(), { name }),
+    // Notes are plain JSON, and too many for the default codec to check that they are.
+    finishing: valueState(textual(JSON.stringify, JSON.parse), { name: `${name}.open` }),
+    finished: listState(closed, { name }),
     finishedIndex: listState(undefined, { name: `${name}.index` }),
   };
 }
@@ -52,7 +68,7 @@ export function remember<Note>(stores: Finished<Note>, id: string, note: Note, t
   if (open.ids.length < SEGMENT_SIZE) return stores.finishing.set(open);
 
   const highest = open.ids.reduce((a, b) => (isBefore(a, b) ? b : a), stores.finishedIndex.at(-1)?.highest ?? '');
-  stores.finished.push(open);
+  stores.finished.push(new ClosedSegment(JSON.stringify(open)));
   stores.finishedIndex.push({ filter: idFilter(open.ids), highest, timestamp });
   let { forgottenUpTo } = open;
   if (stores.finished.length > SEGMENTS) {
@@ -68,7 +84,7 @@ export function recall<Note>(stores: Finished<Note>, id: string, wanted?: (note:
   for (let at = stores.finishedIndex.length - 1; at >= 0 && note === undefined; at--) {
     const { filter, highest } = stores.finishedIndex.at(at) as Summary;
     if (isBefore(highest, id)) break;
-    if (mayHold(filter, id)) note = noteIn(stores.finished.at(at), id, wanted);
+    if (mayHold(filter, id)) note = noteIn(stores.finished.at(at)?.toJSON(), id, wanted);
   }
   return note;
 }

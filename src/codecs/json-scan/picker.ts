@@ -2,8 +2,10 @@ import { MAX_BYTES } from './matcher.ts';
 import { JsonScanner } from './scanner.ts';
 import { type Hole, Shape } from './shape.ts';
 import { Memory, Span } from './span.ts';
+import type { Spans } from './template.ts';
 import { OPEN_OBJECT } from './tokens.ts';
 
+const MISSING = Span.constant('');
 const MAX_KINDS = 64;
 /** Of one kind. */
 const MAX_SHAPES = 8;
@@ -15,7 +17,7 @@ const MISSES_PER_SHAPE = 32;
 export type Fields<Paths> = { readonly [Name in keyof Paths]: Span };
 
 interface PathNode {
-  field: Span | undefined;
+  name: string | undefined;
   readonly children: Map<string, PathNode>;
 }
 
@@ -28,35 +30,30 @@ interface PathNode {
  * picker.pick(Buffer.from('{"source":{"table":"orders"}}')).table.raw(); // '"orders"'
  */
 export class JsonPicker<Paths extends Record<string, string>> {
-  readonly #memory = new Memory();
-  readonly #root: PathNode = { field: undefined, children: new Map() };
-  readonly #fields: Fields<Paths>;
+  readonly #text = new Memory();
+  readonly #root: PathNode = { name: undefined, children: new Map() };
+  readonly #names: readonly string[];
   readonly #shapes = new Map<string, Shape[]>();
   #credit = 0;
 
   /** Paths are dotted member names. None may lead through another. */
   constructor(paths: Paths) {
-    const fields = Object.entries(paths).map(([name, path]) => {
-      const node = path.split('.').reduce(childOf, this.#root);
-      node.field = new Span(this.#memory);
-      return [name, node.field];
-    });
-    this.#fields = Object.fromEntries(fields);
+    this.#names = Object.keys(paths);
+    for (const name of this.#names) paths[name].split('.').reduce(childOf, this.#root).name = name;
   }
 
   /** The result holds until the next call. Texts of one `kind`, such as a topic's, are expected to look alike. */
   pick(bytes: Buffer, kind = ''): Fields<Paths> {
-    const text = this.#memory;
-    text.load(bytes);
-    const shapes = bytes.length <= MAX_BYTES ? this.#shapesOf(kind) : undefined;
-    for (let index = 0; shapes && index < shapes.length; index++) {
+    this.#text.load(bytes);
+    if (bytes.length > MAX_BYTES) return this.#scan() as Fields<Paths>;
+    const shapes = this.#shapesOf(kind);
+    for (let index = 0; index < shapes.length; index++) {
       const shape = shapes[index];
-      if (!shape.read(text)) continue;
+      if (!shape.template.fits()) continue;
       if (index > 0) [shapes[index - 1], shapes[index]] = [shape, shapes[index - 1]];
-      return this.#fields;
+      return shape.template.spans as Fields<Paths>;
     }
-    if (!shapes?.some((shape) => shape.loosen(text))) this.#scan(shapes);
-    return this.#fields;
+    return (shapes.find((shape) => shape.loosen())?.template.spans ?? this.#scan(shapes)) as Fields<Paths>;
   }
 
   #shapesOf(kind: string): Shape[] {
@@ -68,31 +65,33 @@ export class JsonPicker<Paths extends Record<string, string>> {
     return this.#shapesOf(kind);
   }
 
-  #scan(shapes: Shape[] | undefined): void {
-    const scanner = new JsonScanner(this.#memory);
+  /** With `shapes`, it may add the text's own to them. */
+  #scan(shapes?: Shape[]): Spans {
+    const text = this.#text;
+    const scanner = new JsonScanner(text);
     const holes = findHoles(scanner, this.#root);
     scanner.expectEnd();
-    const fields = Object.values(this.#fields);
-    for (const field of fields) field.start = field.end = this.#memory.start;
-    for (const { field, start, end } of holes) if (field) Object.assign(field, { start, end });
-
-    if (!shapes || ++this.#credit < MISSES_PER_SHAPE || holes.length > MAX_HOLES) return;
-    this.#credit -= MISSES_PER_SHAPE;
-    shapes.unshift(new Shape(this.#memory, holes, fields));
-    shapes.splice(MAX_SHAPES);
+    if (shapes && holes.length <= MAX_HOLES && ++this.#credit >= MISSES_PER_SHAPE) {
+      this.#credit -= MISSES_PER_SHAPE;
+      shapes.unshift(new Shape(text, holes, this.#names));
+      shapes.splice(MAX_SHAPES);
+    }
+    const spans: Record<string, Span> = Object.fromEntries(this.#names.map((name) => [name, MISSING]));
+    for (const { name, start, end } of holes) if (name !== undefined) spans[name] = new Span(text, start, end);
+    return spans;
   }
 }
 
 function childOf(parent: PathNode, name: string): PathNode {
-  const child = parent.children.get(name) ?? { field: undefined, children: new Map() };
+  const child = parent.children.get(name) ?? { name: undefined, children: new Map() };
   parent.children.set(name, child);
   return child;
 }
 
 /** The values that are not looked into, in order. */
 function findHoles(scanner: JsonScanner, node: PathNode | undefined): Hole[] {
-  if (node === undefined || node.field !== undefined) {
-    return [{ start: scanner.skipValue(), end: scanner.at, levels: scanner.levels, field: node?.field }];
+  if (node === undefined || node.name !== undefined) {
+    return [{ start: scanner.skipValue(), end: scanner.at, levels: scanner.levels, name: node?.name }];
   }
   if (scanner.peek() !== OPEN_OBJECT) {
     // No hole, since that would also admit an object whose members are wanted.
@@ -108,6 +107,6 @@ function findHoles(scanner: JsonScanner, node: PathNode | undefined): Hole[] {
   }
   // Of members with the same name the last one counts, as in JSON.parse.
   return members.flatMap(({ child, holes }, index) =>
-    child === undefined || last.get(child) === index ? holes : holes.map((hole) => ({ ...hole, field: undefined })),
+    child === undefined || last.get(child) === index ? holes : holes.map((hole) => ({ ...hole, name: undefined })),
   );
 }

@@ -9,8 +9,8 @@ const MAX_STEADY_DEPTH = 3;
 
 /** A value that the picker does not look into. */
 export interface Hole extends Place {
-  /** Where to note its place, if anybody wants it. */
-  readonly field: Span | undefined;
+  /** Undefined if nobody wants it. */
+  readonly name: string | undefined;
 }
 
 interface Value extends Place {
@@ -25,62 +25,53 @@ interface Value extends Place {
  * most of an envelope is the same in every record, down to the names of its row's columns.
  */
 export class Shape {
+  template: Template;
+  readonly #text: Memory;
   readonly #sample: Memory;
   readonly #values: readonly Value[];
   readonly #wanted: readonly Wanted[];
-  #template: Template;
 
-  /** A field that no hole has is missing in every text of this shape. */
-  constructor(text: Memory, holes: readonly Hole[], fields: readonly Span[]) {
-    this.#sample = new Span(text).copy().memory;
+  /** The sample is what `text` holds now. A name that no hole has is missing in every text of this shape. */
+  constructor(text: Memory, holes: readonly Hole[], names: readonly string[]) {
     const moved = holes.map((hole) => ({ ...hole, start: hole.start - text.start, end: hole.end - text.start }));
+    this.#text = text;
+    this.#sample = new Span(text).copy().memory;
     this.#values = moved.map((hole) => valueAt(this.#sample, hole, 1));
-    this.#wanted = fields.map((field) => ({ start: 0, end: 0, ...moved.find((hole) => hole.field === field), field }));
-    this.#template = this.#compile();
+    this.#wanted = names.map((name) => ({ start: 0, end: 0, ...moved.find((hole) => hole.name === name), name }));
+    this.template = this.#compile();
   }
 
-  /** Sets every field and returns true, if the text differs from the sample only in the blanks. */
-  read(text: Memory): boolean {
-    return this.#template.read(text);
-  }
-
-  /** As `read`, but leaves more values blank if that makes the text fit. */
-  loosen(text: Memory): boolean {
+  /** Leaves more values blank, if that makes the text fit. */
+  loosen(): boolean {
     const varied: Value[] = [];
-    if (this.#endOfParts(this.#sample, this.#values, text, text.start, varied) !== text.end) return false;
+    if (this.#endOfParts(this.#sample, this.#values, this.#text.start, varied) !== this.#text.end) return false;
     for (const value of varied) value.varies = true;
-    this.#template = this.#compile();
-    return this.#template.read(text);
+    this.template = this.#compile();
+    return this.template.fits();
   }
 
   /** Where the text ends that is at `at` and differs from `whole` only in its parts, or -1. Notes those in `varied`. */
-  #endOfParts(
-    whole: Pick<Place, 'start' | 'end'>,
-    parts: readonly Value[],
-    text: Memory,
-    at: number,
-    varied: Value[],
-  ): number {
+  #endOfParts(whole: Pick<Place, 'start' | 'end'>, parts: readonly Value[], at: number, varied: Value[]): number {
     for (let i = 0; at >= 0; i++) {
       const gap = new Span(this.#sample, i > 0 ? parts[i - 1].end : whole.start, parts[i]?.start ?? whole.end);
-      if (at + gap.length > text.end || !gap.isAt(text.view, at)) return -1;
-      if (i === parts.length) return at + gap.length;
-      at = this.#endOfValue(parts[i], text, at + gap.length, varied);
+      if (at + gap.length > this.#text.end || !gap.isAt(this.#text.view, at)) return -1;
+      at += gap.length;
+      if (i === parts.length) return at;
+      // A row image that comes and goes gets a shape of each kind, or its columns would have to be read every time.
+      if (parts === this.#values && opens(this.#sample, parts[i].start) !== opens(this.#text, at)) return -1;
+      at = this.#endOfValue(parts[i], at, varied);
     }
     return -1;
   }
 
-  #endOfValue(value: Value, text: Memory, at: number, varied: Value[]): number {
-    // A row image that comes and goes gets a shape of each kind, or its columns would have to be read every time.
-    const isHole = this.#values.includes(value);
-    if (isHole && opens(this.#sample, value.start) !== opens(text, at)) return -1;
-    const end = endOfValue(text.view, at, text.end, value.levels);
-    if (end >= 0 && !value.varies && this.#endOfParts(value, value.parts, text, at, varied) !== end) varied.push(value);
+  #endOfValue(value: Value, at: number, varied: Value[]): number {
+    const end = endOfValue(this.#text.view, at, this.#text.end, value.levels);
+    if (end >= 0 && !value.varies && this.#endOfParts(value, value.parts, at, varied) !== end) varied.push(value);
     return end;
   }
 
   #compile(): Template {
-    return new Template(this.#sample, blanksAmong(this.#values), this.#wanted);
+    return new Template(this.#sample, this.#text, blanksAmong(this.#values), this.#wanted);
   }
 }
 

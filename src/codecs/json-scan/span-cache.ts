@@ -10,7 +10,7 @@ export class SpanCache<Value> {
   readonly #create: (span: Span) => Value;
   readonly #maxBytes: number;
   readonly #entries = new Map<number, Entry<Value>>();
-  #last: Entry<Value> | undefined;
+  #last: { readonly span: Span; readonly value: Value } | undefined;
   #bytes = 0;
 
   constructor(maxBytes: number, create: (span: Span) => Value) {
@@ -19,7 +19,8 @@ export class SpanCache<Value> {
   }
 
   get(span: Span): Value {
-    if (!this.#last?.key.equals(span)) this.#last = this.#entryOf(span);
+    if (!span.fixed) return this.#entryOf(span).value;
+    if (this.#last?.span !== span) this.#last = { span, value: this.#entryOf(span).value };
     return this.#last.value;
   }
 

@@ -59,11 +59,14 @@ export class Memory {
  */
 export class Span {
   readonly memory: Memory;
+  /** Whether its bytes never change, so that what is made of them can be remembered by the span itself. */
+  readonly fixed: boolean;
   start: number;
   end: number;
 
-  constructor(memory: Memory, start = memory.start, end = memory.end) {
+  constructor(memory: Memory, start = memory.start, end = memory.end, fixed = false) {
     this.memory = memory;
+    this.fixed = fixed;
     this.start = start;
     this.end = end;
   }

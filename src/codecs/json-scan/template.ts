@@ -1,5 +1,5 @@
 import { type Program, ROW, sharedMatcher, TEXT_AT } from './matcher.ts';
-import type { Memory, Span } from './span.ts';
+import { type Memory, Span } from './span.ts';
 import { endOfValue } from './tokens.ts';
 
 /** Where a value lies in a sample. */
@@ -10,27 +10,33 @@ export interface Place {
   readonly levels: number;
 }
 
-/** A value of the sample whose place in each text is to be noted in `field`. */
+/** A value of the sample that is looked for in each text. */
 export interface Wanted {
   readonly start: number;
   readonly end: number;
-  readonly field: Span;
+  readonly name: string;
 }
+
+export type Spans = Readonly<Record<string, Span>>;
 
 /**
  * A valid JSON text with blanks for some of its values. A text that has the same stretches of bytes around valid values
  * is valid too, and comparing them is several times faster than reading them.
  */
 export class Template {
+  /** By name, the wanted values of the last text that fitted. */
+  readonly spans: Spans;
   readonly #matcher = sharedMatcher();
   readonly #program: Program;
   readonly #levels: readonly number[];
-  readonly #fields: readonly Span[];
-  /** For each end of each field: where a stretch's row says that it was found, and how many bytes further that end is. */
-  readonly #anchors: readonly number[];
+  readonly #text: Memory;
+  /** The spans that have a blank in them. The others lie in the sample. */
+  readonly #moving: Span[] = [];
+  /** For each end of each of those: where a stretch's row says that it was found, and how many bytes further that end is. */
+  readonly #anchors: number[] = [];
 
   /** The sample starts at 0 in its memory. Neither it nor a text is longer than `MAX_BYTES`. */
-  constructor(sample: Memory, blanks: readonly Place[], wanted: readonly Wanted[]) {
+  constructor(sample: Memory, text: Memory, blanks: readonly Place[], wanted: readonly Wanted[]) {
     const starts = [0, ...blanks.map(({ end }) => end)];
     const ends = [...blanks.map(({ start }) => start), sample.end];
     const rows = Buffer.alloc(starts.length * ROW.bytes);
@@ -41,17 +47,23 @@ export class Template {
     }
     this.#program = { bytes: new Uint8Array(Buffer.concat([rows, sample.bytes])), address: 0, generation: -1 };
     this.#levels = blanks.map(({ levels }) => levels);
-    this.#fields = wanted.map(({ field }) => field);
-    this.#anchors = wanted
-      .flatMap(({ start, end }) => [start, end])
-      .flatMap((offset) => {
-        const stretch = starts.findLastIndex((start) => start <= offset);
-        return [stretch * ROW.bytes + ROW.found, offset - starts[stretch]];
-      });
+    this.#text = text;
+    const spanOf = ({ start, end }: Wanted): Span => {
+      if (!blanks.some((blank) => blank.start >= start && blank.end <= end)) return new Span(sample, start, end, true);
+      for (const offset of [start, end]) {
+        const stretch = starts.findLastIndex((it) => it <= offset);
+        this.#anchors.push(stretch * ROW.bytes + ROW.found, offset - starts[stretch]);
+      }
+      const span = new Span(text);
+      this.#moving.push(span);
+      return span;
+    };
+    this.spans = Object.fromEntries(wanted.map((value) => [value.name, spanOf(value)]));
   }
 
-  /** Sets every field and returns true, if the memory holds a text that fits. */
-  read({ bytes, view, start, end }: Memory): boolean {
+  /** Whether what the text's memory now holds fits. */
+  fits(): boolean {
+    const { bytes, view, start, end } = this.#text;
     const matcher = this.#matcher;
     matcher.loadText(bytes);
     const first = matcher.loadProgram(this.#program);
@@ -61,19 +73,19 @@ export class Template {
       row = matcher.match(row, last, at - toView);
       if (row < 0) return false;
       at = toView + matcher.wordAt(row + ROW.found) + matcher.wordAt(row + ROW.length);
-      if (row === last) return at === end && this.#setFields(first, toView);
+      if (row === last) return at === end && this.#moveSpans(first, toView);
       at = endOfValue(view, at, end, this.#levels[(row - first) / ROW.bytes]);
     }
     return false;
   }
 
-  #setFields(rows: number, toView: number): true {
+  #moveSpans(rows: number, toView: number): true {
     const matcher = this.#matcher;
-    const fields = this.#fields;
+    const spans = this.#moving;
     const anchors = this.#anchors;
-    for (let i = 0, at = 0; i < fields.length; i++, at += 4) {
-      fields[i].start = toView + matcher.wordAt(rows + anchors[at]) + anchors[at + 1];
-      fields[i].end = toView + matcher.wordAt(rows + anchors[at + 2]) + anchors[at + 3];
+    for (let i = 0, at = 0; i < spans.length; i++, at += 4) {
+      spans[i].start = toView + matcher.wordAt(rows + anchors[at]) + anchors[at + 1];
+      spans[i].end = toView + matcher.wordAt(rows + anchors[at + 2]) + anchors[at + 3];
     }
     return true;
   }

@@ -27,8 +27,8 @@ export class JsonMessages {
       return { payload: bytes, schema: undefined };
     }
     const message = { payload: payload.bytes(), schema: this.#schemas.get(schema) };
-    if (schema.start < payload.start) {
-      const opening = Buffer.from(bytes.subarray(0, payload.start - payload.memory.start));
+    if (payload.end === payload.memory.end - 1) {
+      const opening = Buffer.from(bytes.subarray(0, -payload.length - 1));
       this.#last = { opening, schema: message.schema };
     }
     return message;

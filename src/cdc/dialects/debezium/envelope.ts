@@ -60,7 +60,8 @@ export function operationOf(op: Span): Operation | null {
 export class RowReader {
   readonly #database: (connector: string) => Database | undefined;
   readonly #tables = new Map<number, KnownTable>();
-  #last: KnownTable | undefined;
+  /** By the fields of a layout in which the table has never varied. */
+  readonly #fixedTables = new WeakMap<Source, Table>();
 
   /** `database` is asked once for each table. */
   constructor(database: (connector: string) => Database | undefined) {
@@ -68,8 +69,7 @@ export class RowReader {
   }
 
   read(op: Operation, fields: RowFields, schema: ConnectSchema | undefined): RowChange {
-    if (!this.#last || !isSame(fields, this.#last.source)) this.#last = this.#tableOf(fields);
-    const { table } = this.#last;
+    const table = this.#fixedTables.get(fields) ?? this.#tableOf(fields);
     const before = imageOf(fields.before, 'before');
     const after = imageOf(fields.after, 'after');
     if (after.isAbsent() && op !== 'delete' && op !== 'truncate') throw badField(fields.after.raw(), 'after', 'a row');
@@ -84,7 +84,14 @@ export class RowReader {
     };
   }
 
-  #tableOf(fields: Source): KnownTable {
+  #tableOf(fields: Source): Table {
+    const { table } = this.#entryOf(fields);
+    if (fields.table.fixed && fields.schema.fixed && fields.db.fixed && fields.connector.fixed)
+      this.#fixedTables.set(fields, table);
+    return table;
+  }
+
+  #entryOf(fields: Source): KnownTable {
     const { connector, db, schema, table } = fields;
     const hash = (table.hash() + 3 * schema.hash() + 5 * db.hash()) >> 2;
     const known = this.#tables.get(hash);
