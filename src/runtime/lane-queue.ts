@@ -19,6 +19,11 @@ export class LaneQueue {
     this.#ready = lanes.filter((lane) => this.#look(lane)).sort((a, b) => b.rank - a.rank);
   }
 
+  /** How far from the sources the next record is, or -1 if there is none that may go now. */
+  get nextDepth(): number {
+    return this.blocked || this.#ready.length === 0 ? -1 : this.#ready[this.#ready.length - 1].input.depth;
+  }
+
   /** Processes the next record. Returns false if there is none that may go now. */
   step(): boolean {
     const ready = this.#ready;

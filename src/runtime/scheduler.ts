@@ -1,6 +1,7 @@
 import { Calls } from './calls.ts';
 import { Commands } from './commands.ts';
 import type { Environment } from './environment.ts';
+import { HandoverQueue } from './handover-queue.ts';
 import { LaneQueue } from './lane-queue.ts';
 import type { ConnectorLane } from './lanes/connector-lane.ts';
 import type { RecordLane } from './lanes/record-lane.ts';
@@ -8,6 +9,7 @@ import type { ShuffleLane } from './lanes/shuffle-lane.ts';
 import type { Operator } from './operator.ts';
 import type { Handover } from './route.ts';
 import type { Task } from './task.ts';
+import { Wave } from './wave.ts';
 
 /** A slice ends at either limit, to let the commit in flight, heartbeats and queries go on. */
 const SLICE_MS = 8;
@@ -16,16 +18,7 @@ const SLICE_STEPS = 4096;
 /** The work that waits at one distance from the sources. */
 class Level {
   readonly due: Operator[] = [];
-  readonly handovers: (Handover | undefined)[] = [];
-  first = 0;
-  end = 0;
-
-  take(): Handover {
-    const handover = this.handovers[this.first] as Handover;
-    this.handovers[this.first++] = undefined;
-    if (this.first === this.end) this.first = this.end = 0;
-    return handover;
-  }
+  readonly handovers = new HandoverQueue();
 }
 
 export interface SlowTurn {
@@ -35,7 +28,7 @@ export interface SlowTurn {
 
 /**
  * Chooses each next turn: results of calls, then timers and handovers from the deepest level up, then a new record. So
- * all that a record leads to is done before the next one is read, and no queue grows.
+ * each task gets all that one record leads to before anything of the next, and no queue grows.
  */
 export class Scheduler {
   readonly calls: Calls;
@@ -45,6 +38,8 @@ export class Scheduler {
   /** The shuffle lanes that take handovers. */
   readonly localLanes: ShuffleLane[] = [];
   readonly operators: Operator[] = [];
+  /** Whether sources may be read a wave ahead. Not if a task reads both them and a shuffle, since it would notice. */
+  readsAhead = true;
   /** How many turns have run. */
   steps = 0;
   lastTask: Task | undefined;
@@ -53,6 +48,7 @@ export class Scheduler {
   readonly #env: Environment;
   readonly #levels: Level[];
   readonly #lanes: LaneQueue;
+  readonly #wave = new Wave();
   #handovers = 0;
 
   constructor(env: Environment, depths: number, signal: AbortSignal, notify: () => void) {
@@ -78,8 +74,8 @@ export class Scheduler {
   }
 
   readonly handOver = (handover: Handover): void => {
-    const level = this.#levels[handover.lane.input.depth];
-    level.handovers[level.end++] = handover;
+    const waits = this.readsAhead && this.lastTask?.depth === 0;
+    (waits ? this.#wave : this.#levels[handover.lane.input.depth]).handovers.push(handover);
     this.#handovers++;
   };
 
@@ -102,6 +98,8 @@ export class Scheduler {
     }
     if (this.atRest && this.commands.step()) this.steps++;
     this.#run(true);
+    // Connectors and commands take their turns only at rest.
+    if (this.#wave.handovers.size > 0) this.#run(false);
     return this.steps > before;
   }
 
@@ -114,9 +112,9 @@ export class Scheduler {
 
   /** Sends the waiting handovers through their topics, when a commit cannot wait for the timers that precede them. */
   spill(): void {
-    for (const level of this.#levels) {
-      for (; level.first < level.end; this.#handovers--) {
-        const handover = level.take();
+    for (const { handovers } of [...this.#levels, this.#wave]) {
+      for (; handovers.size > 0; this.#handovers--) {
+        const handover = handovers.take();
         handover.route.write(handover.lane.partition, handover.element, handover);
       }
     }
@@ -126,34 +124,46 @@ export class Scheduler {
     const { clock } = this.#env;
     const start = clock.now();
     const lastStep = this.steps + SLICE_STEPS;
-    for (let now = start; now - start < SLICE_MS && this.steps < lastStep && this.#step(admit); this.steps++) {
+    for (let now = start; now - start < SLICE_MS && this.steps < lastStep && this.#step(admit, now); this.steps++) {
       const previous = now;
       now = clock.now();
       if (now - previous > (this.slowest?.durationMs ?? SLICE_MS) && this.lastTask) {
         this.slowest = { task: this.lastTask, durationMs: now - previous };
       }
     }
+    // Timers that come due before the next slice go ahead of any more records.
+    if (this.#wave.gathering) this.#wave.close(clock.now());
   }
 
-  #step(admit: boolean): boolean {
+  #step(admit: boolean, now: number): boolean {
     if (this.calls.pending) {
       if (this.calls.deliver()) return true;
       if (this.calls.saturated) return false;
     }
     if (!admit && this.#handovers === 0) return false;
+    const wave = this.#wave;
+    if (wave.gathering) {
+      if (admit && wave.hasRoom && this.#levels[0].due.length === 0 && this.#lanes.nextDepth === 0)
+        return this.#lanes.step();
+      wave.close(now);
+    }
     for (let depth = this.#levels.length - 1; depth >= 0; depth--) {
       const level = this.#levels[depth];
+      if (depth === 0 && wave.handovers.size > 0) return this.#deliver(wave.handovers);
       while (level.due.length > 0) {
         if (level.due[0].fireTimer()) return true;
         (level.due.shift() as Operator).queued = false;
       }
-      if (level.first < level.end) {
-        const handover = level.take();
-        this.#handovers--;
-        handover.lane.receive(handover);
-        return true;
-      }
+      if (level.handovers.size > 0) return this.#deliver(level.handovers);
     }
+    if (this.readsAhead && this.#lanes.nextDepth === 0) wave.open(now);
     return this.#lanes.step();
+  }
+
+  #deliver(queue: HandoverQueue): true {
+    const handover = queue.take();
+    this.#handovers--;
+    handover.lane.receive(handover);
+    return true;
   }
 }

@@ -21,6 +21,8 @@ import type { Workshop } from './workshop.ts';
 export class Task implements TurnHost {
   readonly id: string;
   readonly partition: number;
+  /** How far its nearest input is from the sources. */
+  readonly depth: number;
   readonly shop: Workshop;
   readonly metrics: Metrics;
   readonly nodes: readonly Node[];
@@ -29,10 +31,11 @@ export class Task implements TurnHost {
   readonly guard: Guard | undefined;
   readonly #turn = new Turn(this);
 
-  constructor({ id, partition }: TaskSpec, shop: Workshop) {
+  constructor({ id, partition, part }: TaskSpec, shop: Workshop) {
     const { topology, settings, deadLetters } = shop.plan.layout;
     this.id = id;
     this.partition = partition;
+    this.depth = Math.min(...part.inputs.map(({ depth }) => depth));
     this.shop = shop;
     this.metrics = shop.env.metrics;
     this.nodes = buildGraph(topology, settings, shop.fail);

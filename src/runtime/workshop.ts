@@ -122,6 +122,7 @@ export class Workshop {
     if (lane instanceof ShuffleLane && this.env.handover) {
       lane.barrier = end;
       this.scheduler.localLanes.push(lane);
+      if (lane.task.depth === 0) this.scheduler.readsAhead = false;
       this.route(lane.input.nodes[0].name).local[lane.partition] = lane;
     }
   }
