@@ -4,8 +4,6 @@ import type { LoadedRecord } from '../kafka/raw-record.ts';
 import type { Header } from '../kafka/records/batch.ts';
 import { readLines } from './lines.ts';
 
-export type { LoadedRecord };
-
 /** Far above any real topic. A replay makes a task for every partition up to the highest that it sees. */
 const MAX_PARTITION = 9999;
 const RECORDS_PER_REPORT = 10_000;

@@ -1,8 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import type { RawRecord } from '../kafka/raw-record.ts';
 
-export type { RawRecord };
-
 /** A Kafka record as one line of a capture, which is what `kcat -C -J` prints. */
 export interface CapturedRecord {
   readonly topic: string;

@@ -71,7 +71,7 @@ export const setting = {
   duration: kind(parseDuration),
   choice: <const T extends string>(choices: readonly T[], description: string, options?: SettingOptions): Setting<T> =>
     kind((text) => choices.find((choice) => choice === text) ?? expected(`one of ${choices.join(', ')}`))(
-      description,
+      `${description} One of ${choices.join(', ')}.`,
       options,
     ),
   custom: <T>(parse: (text: string) => T, description: string, options?: SettingOptions): Setting<T> =>

@@ -12,7 +12,7 @@ import { Instance } from './instance.ts';
 import { type Layout, layOut } from './layout.ts';
 
 export const DEFAULT_STATE_DIR = '.tailrace';
-export const DEFAULT_CACHE_BYTES = 128 << 20;
+export const DEFAULT_CACHE_BYTES = 64 << 20;
 
 /**
  * What the flags of `tailrace run` say, for `start`.
@@ -27,7 +27,7 @@ export interface StartOptions extends Omit<ConnectOptions, 'logger'> {
   readonly settings?: GivenSettings;
   /** State goes into a folder in it that is named after the application. The default is `.tailrace`. */
   readonly stateDir?: string;
-  /** The memory for committed state, which caches the disk and waits for it. The default is 128 MiB. */
+  /** The memory for committed state, which caches the disk and waits for it. The default is 64 MiB. */
   readonly cacheBytes?: number;
   /** The longest that work waits for a commit. The default is 100. */
   readonly commitIntervalMs?: number;

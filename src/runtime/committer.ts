@@ -6,9 +6,9 @@ import type { StartingPoint } from './takeover.ts';
 import type { Workshop } from './workshop.ts';
 
 // Uncommitted work is bounded by each of these. Processing waits for the commit in flight when one is reached.
-const MAX_OUTPUT_BYTES = 16 << 20;
+const MAX_OUTPUT_BYTES = 8 << 20;
 const MAX_INPUT_BYTES = 64 << 20;
-const MAX_STATE_BYTES = 16 << 20;
+const MAX_STATE_BYTES = 8 << 20;
 const MAX_STEPS = 250_000;
 
 /** One Kafka transaction at a time, in flight while the next one's records are processed. */

@@ -1,9 +1,8 @@
-import type { LoadedRecord } from '../capture/read.ts';
-import type { RawRecord } from '../capture/record.ts';
 import { TailraceError } from '../errors.ts';
 import type { EmbeddedBroker } from '../kafka/embedded/broker.ts';
 import { committedRecords, load } from '../kafka/embedded/contents.ts';
 import { partitionName } from '../kafka/partition-name.ts';
+import type { LoadedRecord, RawRecord } from '../kafka/raw-record.ts';
 import { seededRandom } from '../random.ts';
 import type { Tuning } from './environment.ts';
 import type { Layout } from './layout.ts';

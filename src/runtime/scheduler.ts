@@ -1,12 +1,12 @@
 import { Calls } from './calls.ts';
 import { Commands } from './commands.ts';
 import type { Environment } from './environment.ts';
-import { HandoverQueue } from './handover-queue.ts';
 import { LaneQueue } from './lane-queue.ts';
 import type { ConnectorLane } from './lanes/connector-lane.ts';
 import type { RecordLane } from './lanes/record-lane.ts';
 import type { ShuffleLane } from './lanes/shuffle-lane.ts';
 import type { Operator } from './operator.ts';
+import { Queue } from './queue.ts';
 import type { Handover } from './route.ts';
 import type { Task } from './task.ts';
 import { Wave } from './wave.ts';
@@ -18,7 +18,7 @@ const SLICE_STEPS = 4096;
 /** The work that waits at one distance from the sources. */
 class Level {
   readonly due: Operator[] = [];
-  readonly handovers = new HandoverQueue();
+  readonly handovers = new Queue<Handover>();
 }
 
 export interface SlowTurn {
@@ -74,10 +74,12 @@ export class Scheduler {
   }
 
   readonly handOver = (handover: Handover): void => {
-    const waits = this.readsAhead && this.lastTask?.depth === 0;
-    (waits ? this.#wave : this.#levels[handover.lane.input.depth]).handovers.push(handover);
+    if (this.readsAhead && this.lastTask?.depth === 0) this.#wave.add(handover, this.steps);
+    else this.#queue(handover);
     this.#handovers++;
   };
+
+  readonly #queue = (handover: Handover): void => this.#levels[handover.lane.input.depth].handovers.push(handover);
 
   queueTimers(operator: Operator): void {
     operator.queued = true;
@@ -99,7 +101,7 @@ export class Scheduler {
     if (this.atRest && this.commands.step()) this.steps++;
     this.#run(true);
     // Connectors and commands take their turns only at rest.
-    if (this.#wave.handovers.size > 0) this.#run(false);
+    if (!this.#wave.isEmpty) this.#run(false);
     return this.steps > before;
   }
 
@@ -112,7 +114,8 @@ export class Scheduler {
 
   /** Sends the waiting handovers through their topics, when a commit cannot wait for the timers that precede them. */
   spill(): void {
-    for (const { handovers } of [...this.#levels, this.#wave]) {
+    while (!this.#wave.isEmpty) this.#wave.passTurn(this.#queue);
+    for (const { handovers } of this.#levels) {
       for (; handovers.size > 0; this.#handovers--) {
         const handover = handovers.take();
         handover.route.write(handover.lane.partition, handover.element, handover);
@@ -149,21 +152,22 @@ export class Scheduler {
     }
     for (let depth = this.#levels.length - 1; depth >= 0; depth--) {
       const level = this.#levels[depth];
-      if (depth === 0 && wave.handovers.size > 0) return this.#deliver(wave.handovers);
+      if (depth === 0 && !wave.isEmpty) {
+        wave.passTurn(this.#queue);
+        return this.#step(admit, now);
+      }
       while (level.due.length > 0) {
         if (level.due[0].fireTimer()) return true;
         (level.due.shift() as Operator).queued = false;
       }
-      if (level.handovers.size > 0) return this.#deliver(level.handovers);
+      if (level.handovers.size > 0) {
+        const handover = level.handovers.take();
+        this.#handovers--;
+        handover.lane.receive(handover);
+        return true;
+      }
     }
     if (this.readsAhead && this.#lanes.nextDepth === 0) wave.open(now);
     return this.#lanes.step();
-  }
-
-  #deliver(queue: HandoverQueue): true {
-    const handover = queue.take();
-    this.#handovers--;
-    handover.lane.receive(handover);
-    return true;
   }
 }

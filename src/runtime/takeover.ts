@@ -99,7 +99,8 @@ async function refuseStateWithoutOffsets(env: Environment, plan: Plan): Promise<
   if ((await admin.committedOffsets(appId, everywhere, 'stable')).some(Boolean)) return;
   throw new TailraceError(
     'INPUT_LOST',
-    `The changelog ${written.topic} holds state, but the group '${appId}' has no offsets: they expired or were deleted, ` +
-      "so input would be applied twice. Run tailrace reset to start over, or set the group's offsets by hand.",
+    `The changelog ${written.topic} holds state, but the group '${appId}' has no offsets for this topology's inputs. ` +
+      'If another application has that id, give this one its own with --app-id. Otherwise the offsets expired or were ' +
+      "deleted, and input would be applied twice: set the group's offsets by hand, or run tailrace reset to start over.",
   );
 }

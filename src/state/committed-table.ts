@@ -3,8 +3,8 @@ import type { Change, Disk, Entry } from './disk.ts';
 import type { Entry as Held } from './packed/entry.ts';
 import { PackedMap } from './packed/packed-map.ts';
 
-/** Counted for each entry that waits for the disk, so that many small ones are not left to one long flush. */
-const WRITE_OVERHEAD_BYTES = 48;
+/** Roughly what an entry costs in the index. */
+const INDEX_BYTES = 24;
 /** A table with fewer entries on disk is read into memory whole. */
 const WARM_ENTRIES = 512;
 
@@ -29,7 +29,7 @@ export interface MemoryUse {
 }
 
 function dirtySizeOf({ flags, words }: Held): number {
-  return flags & DIRTY ? WRITE_OVERHEAD_BYTES + words * 4 : 0;
+  return flags & DIRTY ? INDEX_BYTES + words * 4 : 0;
 }
 
 /** One table's committed entries: a write-back cache over the disk. A null value is a deletion that the disk has yet to get. */

@@ -10,7 +10,7 @@ import { findUnsoundTables, tablesInUse } from './integrity/tables.ts';
 const BATCH_CHANGES = 8192;
 const BATCH_BYTES = 2 << 20;
 /** LevelDB maps its open tables into memory, so they are small and few are kept open. */
-const OPTIONS = { writeBufferSize: 8 << 20, cacheSize: 8 << 20, maxOpenFiles: 74, maxFileSize: 1 << 20 };
+const OPTIONS = { writeBufferSize: 4 << 20, cacheSize: 4 << 20, maxOpenFiles: 74, maxFileSize: 1 << 20 };
 
 // On a server `level` is classic-level, which has more than its types tell.
 type Database = Level & { getProperty(name: string): string };

@@ -71,6 +71,7 @@ export class Overlay<V> implements Cells<V> {
     for (const slot of this.#open.values()) {
       const { key, value, changed, absentBelow } = slot;
       if (changed) changes++;
+      else slot.value = undefined;
       if (!changed || (value === undefined && absentBelow)) continue;
       slot.stored = value === undefined ? null : this.#write(value);
       bytes += key.length + (slot.stored?.length ?? 0);

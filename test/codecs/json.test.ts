@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { parseExact, stringifyExact } from '../../src/codecs/exact-json.ts';
+import { MAX_BYTES, TEXT_AT } from '../../src/codecs/json-scan/matcher.ts';
 import { JsonPicker } from '../../src/codecs/json-scan/picker.ts';
 import { rawElements, rawMembers } from '../../src/codecs/json-scan/text.ts';
 import { MAX_DEPTH } from '../../src/codecs/json-scan/tokens.ts';
@@ -114,13 +115,62 @@ describe('the picker', () => {
     fc.assert(property, { seed: 3, numRuns: 1500 });
   });
 
+  test('follows a stream whose values start to vary one after another, and trusts none that is mutated', () => {
+    const digits = fc.bigInt({ min: -(10n ** 40n), max: 10n ** 40n }).map(String);
+    const value = fc.oneof(
+      digits,
+      fc.constant('null'),
+      fc.string({ size: '+1' }).map((it) => JSON.stringify(it)),
+      jsonValues.map((it) => JSON.stringify(it)),
+    );
+    const textOf = (v) =>
+      `{"a":{"x":${v[0]},"y":[${v[1]},{"z":${v[2]}}]},"d":${v[3]},"b":{"a":${v[4]},"c":{"b":${v[5]}}},"c":${v[6]}}`;
+    const stream = fc.array(fc.tuple(fc.nat(6), value), { minLength: 1, maxLength: 12 }).map((changes) => {
+      const values = Array(7).fill('1');
+      return changes.map(([at, next]) => textOf(Object.assign(values, { [at]: next })));
+    });
+    const property = fc.property(
+      stream.chain((texts) => fc.tuple(fc.constant(texts), fc.array(mutated(texts)))),
+      ([texts, damaged]) => {
+        const picker = new JsonPicker({ ...PATHS });
+        for (const text of [...texts, ...damaged, ...texts]) {
+          const expected = parsedOrUndefined(Buffer.from(text));
+          if (expected === undefined) expect(() => picked(picker, text)).toThrow(unreadable);
+          else expect(picked(picker, text)).toEqual(obvious(expected));
+        }
+      },
+    );
+    fc.assert(property, { seed: 4, numRuns: 150 });
+  });
+
+  test('calls a value fixed only while it has never varied', () => {
+    const picker = new JsonPicker({ a: 'a', b: 'b' });
+    const fixed = (text) => Object.values(picker.pick(Buffer.from(text))).map((span) => span.fixed);
+    const texts = ['{"a":[1],"b":1}', '{"a":[1],"b":1}', '{"a":[1],"b":2}', '{"a":[2],"b":1}'];
+    expect(texts.map(fixed)).toEqual([
+      [false, false],
+      [true, true],
+      [true, false],
+      [false, false],
+    ]);
+  });
+
+  test('keeps its layouts when the matcher has no room for them all, and reads a text of any length', () => {
+    const textOf = (i, a) => `{"a":${a},"c":"${String(i).padEnd(MAX_BYTES - 20 + i, '.')}"}`;
+    const pickers = Array.from({ length: Math.ceil(TEXT_AT / MAX_BYTES) + 2 }, () => new JsonPicker({ a: 'a' }));
+    for (const a of ['1', '2', '3']) {
+      for (const [i, picker] of pickers.entries()) expect(raws(picker, textOf(i, a))).toEqual([a]);
+    }
+  });
+
   test('accepts just the strings and numbers that JSON.parse does, at every alignment', () => {
     const picker = new JsonPicker({ a: 'a' });
     const edges = [0x00, 0x1f, 0x22, 0x2f, 0x30, 0x39, 0x3a, 0x5c, 0x7f, 0x80, 0x8f, 0x90, 0x9f, 0xa0, 0xbf, 0xc0];
     const wrong = [];
+    for (const text of ['{"a":1}', '{"a":2}']) raws(picker, text);
     for (let first = 0; first < 256; first++) {
       for (const second of edges) {
-        const pad = '1'.repeat((first + second) % 5);
+        const pad = '1'.repeat((first + second) % 19);
         const tail = '\x80'.repeat(first >= 0xf0 ? 2 : first >= 0xe0 ? 1 : 0);
         const pair = String.fromCharCode(first, second);
         for (const value of [`"${pad}${pair}${tail}"`, `${pad}${pair}`, `"\\${pair}"`, `"\\u0${pair}0"`]) {

@@ -105,7 +105,7 @@ describe('a start is refused', () => {
     const run = await stopped();
     run.broker.groups.clear();
     await expect(run.settle()).rejects.toMatchObject(
-      refusal('INPUT_LOST', /holds state, but the group 'app' has no offsets/),
+      refusal('INPUT_LOST', /holds state, but the group 'app' has no offsets.*--app-id.*reset/),
     );
   });
 

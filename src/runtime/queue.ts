@@ -1,8 +1,6 @@
-import type { Handover } from './route.ts';
-
 /** First in, first out. It is often empty, and then starts again from the front of its array. */
-export class HandoverQueue {
-  readonly #items: (Handover | undefined)[] = [];
+export class Queue<T> {
+  readonly #items: (T | undefined)[] = [];
   #first = 0;
   #end = 0;
 
@@ -10,14 +8,18 @@ export class HandoverQueue {
     return this.#end - this.#first;
   }
 
-  push(handover: Handover): void {
-    this.#items[this.#end++] = handover;
+  get next(): T | undefined {
+    return this.#items[this.#first];
   }
 
-  take(): Handover {
-    const handover = this.#items[this.#first] as Handover;
+  push(item: T): void {
+    this.#items[this.#end++] = item;
+  }
+
+  take(): T {
+    const item = this.#items[this.#first] as T;
     this.#items[this.#first++] = undefined;
     if (this.#first === this.#end) this.#first = this.#end = 0;
-    return handover;
+    return item;
   }
 }
