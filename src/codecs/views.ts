@@ -11,16 +11,26 @@ export function viewOf(memory: ArrayBufferLike, offset: number, length: number):
   return new View(memory, offset, length);
 }
 
-let slab: ArrayBufferLike = new ArrayBuffer(0);
-let free = 0;
+/** Gives out buffers as `Buffer.allocUnsafe` does, and tells where the last one lies. */
+export class Slab {
+  bytes: Buffer = Buffer.alloc(0);
+  view: DataView = new DataView(this.bytes.buffer);
+  /** Where `bytes` starts in the view. */
+  start = 0;
+  #memory: ArrayBufferLike = this.bytes.buffer;
+  #size = 0;
+  #used = 0;
 
-/** As `Buffer.allocUnsafe`. */
-export function allocate(size: number): Buffer {
-  if (size > SLAB_BYTES / 8) return Buffer.allocUnsafeSlow(size);
-  if (size >= free) {
-    slab = Buffer.allocUnsafeSlow(SLAB_BYTES).buffer;
-    free = SLAB_BYTES;
+  allocate(size: number): Buffer {
+    if (this.#used + size > this.#size) {
+      this.#size = Math.max(size, SLAB_BYTES);
+      this.#memory = Buffer.allocUnsafeSlow(this.#size).buffer;
+      this.view = new DataView(this.#memory);
+      this.#used = 0;
+    }
+    this.start = this.#used;
+    this.#used += size;
+    this.bytes = viewOf(this.#memory, this.start, size);
+    return this.bytes;
   }
-  free -= size;
-  return viewOf(slab, SLAB_BYTES - free - size, size);
 }

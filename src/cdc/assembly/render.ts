@@ -1,4 +1,4 @@
-import { allocate } from '../../codecs/views.ts';
+import { Slab } from '../../codecs/views.ts';
 import type { Part } from '../transaction.ts';
 import type { Marker } from './messages.ts';
 
@@ -6,6 +6,7 @@ const COMMA = 0x2c;
 const CLOSE_ARRAY = 0x5d;
 const CLOSE_OBJECT = 0x7d;
 
+const output = new Slab();
 const MILLISECONDS = Array.from({ length: 1000 }, (_, ms) => String(ms).padStart(3, '0'));
 let lastSecond: number | undefined;
 let lastSecondText = '';
@@ -29,7 +30,7 @@ export function withChanges(
   let size = Buffer.byteLength(opening) + Math.max(changes.length, 1) + 1;
   for (const { json } of changes) size += json.length;
 
-  const record = allocate(size);
+  const record = output.allocate(size);
   let at = record.write(opening);
   for (const { json } of changes) {
     record.set(json, at);

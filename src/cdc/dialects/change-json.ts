@@ -1,5 +1,5 @@
-import { Memory, Span } from '../../codecs/json-scan/span.ts';
-import { allocate } from '../../codecs/views.ts';
+import { Span } from '../../codecs/json-scan/span.ts';
+import { Slab } from '../../codecs/views.ts';
 import type { Operation } from '../dialect.ts';
 import { intern } from './intern.ts';
 
@@ -8,7 +8,7 @@ const BEFORE = Span.constant(',"before":');
 const AFTER = Span.constant(',"after":');
 const CLOSING = Span.constant('}');
 
-const output = new Memory();
+const output = new Slab();
 
 /** A table's name, and how the JSON of its changes starts. */
 export class Table {
@@ -43,8 +43,7 @@ export function changeJson({ table, op, before, after, unavailable }: RowChange,
   const opening = table.opening(op);
   const closing = unavailable.length === 0 ? CLOSING : Span.of(`,"unavailable":${JSON.stringify(unavailable)}}`);
   const punctuation = opening.length + BEFORE.length + AFTER.length + closing.length;
-  const json = allocate(punctuation + key.length + before.length + after.length);
-  output.load(json);
+  const json = output.allocate(punctuation + key.length + before.length + after.length);
   let at = key.writeTo(output, opening.writeTo(output, output.start));
   at = before.writeTo(output, BEFORE.writeTo(output, at));
   at = after.writeTo(output, AFTER.writeTo(output, at));

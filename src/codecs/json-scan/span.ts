@@ -5,50 +5,44 @@ import { byteAt, endOfDigits, isDigit, NULL_WORD, ZERO } from './tokens.ts';
 const SHORT = 768;
 const MAX_SAFE_DIGITS = 15;
 
-/** Partitions are read in step, so records come from a few batches in turn. */
-const RECENT = 8;
-const recentMemory: ArrayBufferLike[] = [];
-const recentViews: DataView[] = [];
-let oldest = 0;
+/** Up to this length, copying a buffer is cheaper than asking it for its memory. */
+const MAX_COPIED_BYTES = 2048;
 
-function viewOn(whole: ArrayBufferLike): DataView {
-  let at = recentMemory.indexOf(whole);
-  if (at < 0) {
-    at = oldest;
-    oldest = (oldest + 1) % RECENT;
-    recentMemory[at] = whole;
-    recentViews[at] = new DataView(whole);
-  }
-  return recentViews[at];
-}
-
-/** A buffer, seen through a view on all of its memory. Records of a batch share their memory, and so one view. */
+/** A buffer, and a view that has the same bytes. */
 export class Memory {
   bytes: Buffer;
   view: DataView;
   /** Where the buffer starts and ends in the view. */
   start: number;
   end: number;
-  #whole: ArrayBufferLike;
+  #copy: { readonly bytes: Uint8Array; readonly view: DataView } | undefined;
 
   constructor(bytes: Buffer = Buffer.alloc(0)) {
     this.bytes = bytes;
-    this.#whole = bytes.buffer;
-    this.view = new DataView(this.#whole);
+    this.view = new DataView(bytes.buffer);
     this.start = bytes.byteOffset;
     this.end = this.start + bytes.length;
   }
 
+  /** For reading only. */
   load(bytes: Buffer): void {
-    const whole = bytes.buffer;
-    if (whole !== this.#whole) {
-      this.#whole = whole;
-      this.view = viewOn(whole);
-    }
     this.bytes = bytes;
-    this.start = bytes.byteOffset;
+    if (bytes.length > MAX_COPIED_BYTES) {
+      this.view = new DataView(bytes.buffer);
+      this.start = bytes.byteOffset;
+    } else {
+      this.#copy ??= scratch();
+      this.#copy.bytes.set(bytes);
+      this.view = this.#copy.view;
+      this.start = 0;
+    }
     this.end = this.start + bytes.length;
   }
+}
+
+function scratch(): { bytes: Uint8Array; view: DataView } {
+  const memory = new ArrayBuffer(MAX_COPIED_BYTES);
+  return { bytes: new Uint8Array(memory), view: new DataView(memory) };
 }
 
 /**
@@ -168,7 +162,7 @@ export class Span {
   }
 
   /** Copies its bytes to `at` in the target's view, and returns where they end. */
-  writeTo(target: Memory, at: number): number {
+  writeTo(target: Pick<Memory, 'bytes' | 'view' | 'start'>, at: number): number {
     const { start, length } = this;
     const own = this.memory.view;
     const view = target.view;
