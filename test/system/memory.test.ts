@@ -4,7 +4,7 @@ import { LIMIT_MEGABYTES, largeState, largeTransaction } from '../../scripts/soa
 const [broker] = inject('brokers');
 const timeout = 600_000;
 
-// `npm run soak -- memory` does the same with the default cache, and at two sizes.
+// `npm run soak -- memory` does the same at two sizes, to see how time grows.
 test('state ten times the cache is built and restored in bounded memory', { timeout }, async ({ annotate }) => {
   const { built, restored } = await largeState(broker, { megabytes: 640, flags: ['--cache-mb', '64'] });
   await annotate(`peaks of ${Math.round(built.peakMegabytes)} and ${Math.round(restored.peakMegabytes)} MB`);

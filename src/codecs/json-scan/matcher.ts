@@ -1,7 +1,7 @@
 import compile from 'watr/compile';
 import { BACKSLASH, NULL_WORD, QUOTE } from './tokens.ts';
 
-// The inner loop of a template, in WebAssembly, whose 16-byte instructions make it five times as fast as JavaScript.
+// The inner loop of a template, in WebAssembly, whose 16-byte instructions make it several times as fast as JavaScript.
 
 /** The longest text. A program for one, with a row for every other byte at worst, is seven times that. */
 export const MAX_BYTES = 30 << 10;
