@@ -30,6 +30,7 @@ export interface SourceNode extends NodeBase {
 export interface ShuffleNode extends NodeBase {
   readonly kind: 'shuffle';
   readonly routing: 'key' | 'broadcast';
+  readonly readAhead: boolean;
   readonly partitions?: number;
   readonly valueCodec: Codec<unknown>;
   /** If the user gave none, the build fills in that of the streams which this one meets. */

@@ -14,6 +14,11 @@ export interface KeyByOptions<K, V> {
   readonly value?: Codec<V>;
   /** By default, as many as the streams that this one meets have, or else as the widest topic before it. */
   readonly partitions?: number;
+  /**
+   * Lets the sources be read a little ahead of the task that gets the values, which is faster in a backlog. Only for
+   * values that no later record changes, and where their order among other shuffles' and outputs' does not matter.
+   */
+  readonly readAhead?: boolean;
 }
 
 function shuffle<T, K>(
@@ -30,6 +35,7 @@ function shuffle<T, K>(
         name,
         upstream: new Set(),
         routing,
+        readAhead: options.readAhead ?? false,
         partitions: checkedPartitions(options.partitions, name),
         keyCodec: options.key,
         valueCodec: options.value ?? structured(),

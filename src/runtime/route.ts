@@ -24,11 +24,13 @@ export interface Handover extends Origin {
 export class Route {
   /** By partition, the lanes that may be handed elements. */
   readonly local: (ShuffleLane | undefined)[] = [];
+  readonly readAhead: boolean;
   readonly #node: ShuffleNode | SinkConnectorNode;
   readonly #writer: TopicWriter;
   readonly #handOver: (handover: Handover) => void;
 
   constructor(node: ShuffleNode | SinkConnectorNode, writer: TopicWriter, handOver: (handover: Handover) => void) {
+    this.readAhead = node.kind === 'shuffle' && node.readAhead;
     this.#node = node;
     this.#writer = writer;
     this.#handOver = handOver;

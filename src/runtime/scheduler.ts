@@ -38,8 +38,8 @@ export class Scheduler {
   /** The shuffle lanes that take handovers. */
   readonly localLanes: ShuffleLane[] = [];
   readonly operators: Operator[] = [];
-  /** Whether sources may be read a wave ahead. Not if a task reads both them and a shuffle, since it would notice. */
-  readsAhead = true;
+  /** Whether there may be waves: not in a replay or a test, nor if a task reads both sources and a shuffle. */
+  readsAhead: boolean;
   /** How many turns have run. */
   steps = 0;
   lastTask: Task | undefined;
@@ -54,6 +54,7 @@ export class Scheduler {
   constructor(env: Environment, depths: number, signal: AbortSignal, notify: () => void) {
     this.calls = new Calls(signal, notify);
     this.commands = new Commands(signal, notify);
+    this.readsAhead = !env.finite;
     this.#env = env;
     this.#levels = Array.from({ length: depths }, () => new Level());
     this.#lanes = new LaneQueue(env.rank);
@@ -74,7 +75,9 @@ export class Scheduler {
   }
 
   readonly handOver = (handover: Handover): void => {
-    if (this.readsAhead && this.lastTask?.depth === 0) this.#wave.add(handover, this.steps);
+    const joinsWave =
+      this.readsAhead && (handover.route.readAhead || this.#wave.size > 0) && this.lastTask?.depth === 0;
+    if (joinsWave) this.#wave.add(handover, this.steps);
     else this.#queue(handover);
     this.#handovers++;
   };
@@ -101,7 +104,7 @@ export class Scheduler {
     if (this.atRest && this.commands.step()) this.steps++;
     this.#run(true);
     // Connectors and commands take their turns only at rest.
-    if (!this.#wave.isEmpty) this.#run(false);
+    if (this.#wave.size > 0) this.#run(false);
     return this.steps > before;
   }
 
@@ -109,18 +112,23 @@ export class Scheduler {
   finishSlice(): boolean {
     const before = this.steps;
     this.#run(false);
+    if (this.#wave.isSlow(this.#env.clock.now())) this.#spillWave();
     return this.steps > before;
   }
 
   /** Sends the waiting handovers through their topics, when a commit cannot wait for the timers that precede them. */
   spill(): void {
-    while (!this.#wave.isEmpty) this.#wave.passTurn(this.#queue);
-    for (const { handovers } of this.#levels) {
-      for (; handovers.size > 0; this.#handovers--) {
-        const handover = handovers.take();
-        handover.route.write(handover.lane.partition, handover.element, handover);
-      }
-    }
+    for (const { handovers } of this.#levels) while (handovers.size > 0) this.#write(handovers.take());
+    this.#spillWave();
+  }
+
+  #spillWave(): void {
+    while (this.#wave.size > 0) this.#wave.passTurn((handover) => this.#write(handover));
+  }
+
+  #write(handover: Handover): void {
+    handover.route.write(handover.lane.partition, handover.element, handover);
+    this.#handovers--;
   }
 
   #run(admit: boolean): void {
@@ -135,7 +143,7 @@ export class Scheduler {
       }
     }
     // Timers that come due before the next slice go ahead of any more records.
-    if (this.#wave.gathering) this.#wave.close(clock.now());
+    this.#wave.close();
   }
 
   #step(admit: boolean, now: number): boolean {
@@ -146,13 +154,14 @@ export class Scheduler {
     if (!admit && this.#handovers === 0) return false;
     const wave = this.#wave;
     if (wave.gathering) {
-      if (admit && wave.hasRoom && this.#levels[0].due.length === 0 && this.#lanes.nextDepth === 0)
-        return this.#lanes.step();
-      wave.close(now);
+      // Anything else that waits, or a timer at the sources, goes before the next record.
+      const undisturbed = this.#handovers === wave.size && this.#levels[0].due.length === 0;
+      if (admit && undisturbed && this.#lanes.nextDepth === 0) return this.#lanes.step();
+      wave.close();
     }
     for (let depth = this.#levels.length - 1; depth >= 0; depth--) {
       const level = this.#levels[depth];
-      if (depth === 0 && !wave.isEmpty) {
+      if (depth === 0 && wave.size > 0) {
         wave.passTurn(this.#queue);
         return this.#step(admit, now);
       }
@@ -167,7 +176,7 @@ export class Scheduler {
         return true;
       }
     }
-    if (this.readsAhead && this.#lanes.nextDepth === 0) wave.open(now);
+    wave.expect(now);
     return this.#lanes.step();
   }
 }

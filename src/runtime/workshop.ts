@@ -119,10 +119,10 @@ export class Workshop {
       lane.end = end;
       this.scheduler.recordLanes.push(lane);
     }
+    if (lane instanceof ShuffleLane && lane.task.depth === 0) this.scheduler.readsAhead = false;
     if (lane instanceof ShuffleLane && this.env.handover) {
       lane.barrier = end;
       this.scheduler.localLanes.push(lane);
-      if (lane.task.depth === 0) this.scheduler.readsAhead = false;
       this.route(lane.input.nodes[0].name).local[lane.partition] = lane;
     }
   }

@@ -11,6 +11,8 @@ interface Slot<V> {
   readonly key: Binary;
   value: V | undefined;
   changed: boolean;
+  /** What it counts for in the open memory. */
+  bytes: number;
   /** Whether the layers below are known to lack the key, so that deleting it writes nothing. */
   readonly absentBelow: boolean;
   /** Once sealed: what the commit writes, null for a deletion, and undefined if it writes nothing. */
@@ -23,8 +25,8 @@ export interface OpenMemory {
 }
 
 /**
- * A table's uncommitted changes. The open layer holds values as they are, so that a key is encoded once in a
- * commit however often it changes. The sealed layer below it is the commit in flight.
+ * A table's uncommitted changes. The open layer holds values as they are, so that a key is decoded and encoded once in
+ * a commit however often it changes. The sealed layer below it is the commit in flight.
  */
 export class Overlay<V> implements Cells<V> {
   readonly #name: string;
@@ -50,17 +52,18 @@ export class Overlay<V> implements Cells<V> {
   }
 
   set(key: Binary, value: V | undefined): void {
-    const slot = this.#find(key) ?? this.#add(key, undefined, false);
-    if (!slot.changed) this.#memory.bytes += this.#usualValueBytes;
+    const slot = this.#find(key) ?? this.#add(key, undefined, false, 0);
+    if (!slot.changed) this.#countAtLeast(slot, this.#usualValueBytes);
     slot.value = value;
     slot.changed = true;
   }
 
   delete(key: Binary): void {
-    if (!this.#find(key)?.absentBelow) return this.set(key, undefined);
+    const slot = this.#find(key);
+    if (!slot?.absentBelow) return this.set(key, undefined);
     this.#open.delete(key);
     this.#last = undefined;
-    this.#memory.bytes -= SLOT_BYTES;
+    this.#memory.bytes -= slot.bytes;
   }
 
   /** Closes the open layer, and hands its net changes to `log`. */
@@ -70,8 +73,8 @@ export class Overlay<V> implements Cells<V> {
     let changes = 0;
     for (const slot of this.#open.values()) {
       const { key, value, changed, absentBelow } = slot;
+      slot.value = undefined;
       if (changed) changes++;
-      else slot.value = undefined;
       if (!changed || (value === undefined && absentBelow)) continue;
       slot.stored = value === undefined ? null : this.#write(value);
       bytes += key.length + (slot.stored?.length ?? 0);
@@ -98,21 +101,24 @@ export class Overlay<V> implements Cells<V> {
   }
 
   #load(key: Binary): Slot<V> {
-    const sealed = this.#sealed?.get(key);
-    const written = sealed?.stored !== undefined;
-    const stored = (written ? sealed.stored : this.#committed.get(key)) ?? null;
-    if (stored === null) return this.#add(key, undefined, true);
-    this.#memory.bytes += stored.length;
-    // A key that changes in every commit is never decoded.
-    return this.#add(key, written ? sealed.value : readStored(this.#name, this.#format, stored), false);
+    const sealed = this.#sealed?.get(key)?.stored;
+    const stored = sealed === undefined ? (this.#committed.get(key) ?? null) : sealed;
+    if (stored === null) return this.#add(key, undefined, true, 0);
+    return this.#add(key, readStored(this.#name, this.#format, stored), false, stored.length);
   }
 
-  #add(key: Binary, value: V | undefined, absentBelow: boolean): Slot<V> {
-    const slot: Slot<V> = { key, value, changed: false, absentBelow, stored: undefined };
+  #add(key: Binary, value: V | undefined, absentBelow: boolean, valueBytes: number): Slot<V> {
+    const slot: Slot<V> = { key, value, changed: false, bytes: 0, absentBelow, stored: undefined };
     this.#open.set(key, slot);
     this.#last = slot;
-    this.#memory.bytes += SLOT_BYTES;
+    this.#countAtLeast(slot, valueBytes);
     return slot;
+  }
+
+  #countAtLeast(slot: Slot<V>, valueBytes: number): void {
+    const growth = Math.max(SLOT_BYTES + valueBytes - slot.bytes, 0);
+    slot.bytes += growth;
+    this.#memory.bytes += growth;
   }
 
   #write(value: V): Binary {

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { parseExact, stringifyExact } from '../../src/codecs/exact-json.ts';
 import { MAX_BYTES, TEXT_AT } from '../../src/codecs/json-scan/matcher.ts';
 import { JsonPicker } from '../../src/codecs/json-scan/picker.ts';
@@ -141,6 +141,17 @@ describe('the picker', () => {
       },
     );
     fc.assert(property, { seed: 4, numRuns: 150 });
+  });
+
+  test('reads every record where WebAssembly cannot start', async () => {
+    vi.resetModules();
+    const refusal = vi.spyOn(WebAssembly, 'Instance').mockImplementation(function outOfAddresses() {
+      throw new RangeError('Out of memory');
+    });
+    onTestFinished(() => refusal.mockRestore());
+    const picker = new (await import('../../src/codecs/json-scan/picker.ts')).JsonPicker({ a: 'a' });
+    for (let a = 0; a < 100; a++) expect(picked(picker, `{"a":${a}}`)).toEqual([a]);
+    expect(refusal).toHaveBeenCalledOnce();
   });
 
   test('calls a value fixed only while it has never varied', () => {

@@ -163,6 +163,22 @@ describe('stores', () => {
     expect(readable()).toEqual([['value', 'k', null]]);
   });
 
+  it('count a value once towards a full commit, and not at all once it has come and gone', async () => {
+    const { value, scope, workspace, seal, confirm } = await bench(1 << 20);
+    value.set('x'.repeat(10_000) as never);
+    seal();
+    confirm();
+    value.set(value.get());
+    expect(Math.round(workspace.openBytes / 10_000)).toBe(1);
+    const before = workspace.openBytes;
+    scope.key = 'passing';
+    for (let i = 0; i < 50; i++) {
+      value.set(value.get() ?? i);
+      value.clear();
+    }
+    expect(workspace.openBytes).toBe(before);
+  });
+
   it('tell null from any bytes', () => {
     const format = formatOf(nullable(bytes));
     for (const value of [null, [], [0xff], [0xff, 0xff], [0]].map((items) => items && Buffer.from(items))) {

@@ -56,7 +56,11 @@ export function assembleTransactions(options: AssemblyOptions): Observable<Trans
   readChanges(setup);
   const beacons = readMarkers(setup);
   const byTransaction = pieces.pipe(
-    keyBy(`${setup.name}.by-transaction`, (piece) => piece.transactionId, { key: text, value: pieceCodec }),
+    keyBy(`${setup.name}.by-transaction`, (piece) => piece.transactionId, {
+      key: text,
+      value: pieceCodec,
+      readAhead: true,
+    }),
   );
   collect(byTransaction, beacons, setup);
 

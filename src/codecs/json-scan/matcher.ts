@@ -130,10 +130,17 @@ export class Matcher {
   }
 }
 
-let shared: Matcher | undefined;
+let shared: Matcher | null | undefined;
 
-/** One serves all templates, since each instance reserves gigabytes of addresses. */
-export function sharedMatcher(): Matcher {
-  shared ??= new Matcher();
+/**
+ * One serves all templates, since each instance reserves gigabytes of addresses. Null where it cannot have those, or the
+ * processor lacks the instructions.
+ */
+export function sharedMatcher(): Matcher | null {
+  try {
+    if (shared === undefined) shared = new Matcher();
+  } catch {
+    shared = null;
+  }
   return shared;
 }

@@ -1,4 +1,4 @@
-import { MAX_BYTES } from './matcher.ts';
+import { MAX_BYTES, sharedMatcher } from './matcher.ts';
 import { JsonScanner } from './scanner.ts';
 import { type Hole, Shape } from './shape.ts';
 import { Memory, Span } from './span.ts';
@@ -71,9 +71,10 @@ export class JsonPicker<Paths extends Record<string, string>> {
     const scanner = new JsonScanner(text);
     const holes = findHoles(scanner, this.#root);
     scanner.expectEnd();
-    if (shapes && holes.length <= MAX_HOLES && ++this.#credit >= MISSES_PER_SHAPE) {
+    const matcher = sharedMatcher();
+    if (matcher && shapes && holes.length <= MAX_HOLES && ++this.#credit >= MISSES_PER_SHAPE) {
       this.#credit -= MISSES_PER_SHAPE;
-      shapes.unshift(new Shape(text, holes, this.#names));
+      shapes.unshift(new Shape(matcher, text, holes, this.#names));
       shapes.splice(MAX_SHAPES);
     }
     const spans: Record<string, Span> = Object.fromEntries(this.#names.map((name) => [name, MISSING]));

@@ -1,3 +1,4 @@
+import type { Matcher } from './matcher.ts';
 import { JsonScanner } from './scanner.ts';
 import { type Memory, Span } from './span.ts';
 import { type Place, Template, type Wanted } from './template.ts';
@@ -26,14 +27,16 @@ interface Value extends Place {
  */
 export class Shape {
   template: Template;
+  readonly #matcher: Matcher;
   readonly #text: Memory;
   readonly #sample: Memory;
   readonly #values: readonly Value[];
   readonly #wanted: readonly Wanted[];
 
   /** The sample is what `text` holds now. A name that no hole has is missing in every text of this shape. */
-  constructor(text: Memory, holes: readonly Hole[], names: readonly string[]) {
+  constructor(matcher: Matcher, text: Memory, holes: readonly Hole[], names: readonly string[]) {
     const moved = holes.map((hole) => ({ ...hole, start: hole.start - text.start, end: hole.end - text.start }));
+    this.#matcher = matcher;
     this.#text = text;
     this.#sample = new Span(text).copy().memory;
     this.#values = moved.map((hole) => valueAt(this.#sample, hole, 1));
@@ -71,7 +74,7 @@ export class Shape {
   }
 
   #compile(): Template {
-    return new Template(this.#sample, this.#text, blanksAmong(this.#values), this.#wanted);
+    return new Template(this.#matcher, this.#sample, this.#text, blanksAmong(this.#values), this.#wanted);
   }
 }
 

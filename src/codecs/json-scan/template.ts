@@ -1,4 +1,4 @@
-import { type Program, ROW, sharedMatcher, TEXT_AT } from './matcher.ts';
+import { type Matcher, type Program, ROW, TEXT_AT } from './matcher.ts';
 import { type Memory, Span } from './span.ts';
 import { endOfValue } from './tokens.ts';
 
@@ -26,7 +26,7 @@ export type Spans = Readonly<Record<string, Span>>;
 export class Template {
   /** By name, the wanted values of the last text that fitted. */
   readonly spans: Spans;
-  readonly #matcher = sharedMatcher();
+  readonly #matcher: Matcher;
   readonly #program: Program;
   readonly #levels: readonly number[];
   readonly #text: Memory;
@@ -36,7 +36,7 @@ export class Template {
   readonly #anchors: number[] = [];
 
   /** The sample starts at 0 in its memory. Neither it nor a text is longer than `MAX_BYTES`. */
-  constructor(sample: Memory, text: Memory, blanks: readonly Place[], wanted: readonly Wanted[]) {
+  constructor(matcher: Matcher, sample: Memory, text: Memory, blanks: readonly Place[], wanted: readonly Wanted[]) {
     const starts = [0, ...blanks.map(({ end }) => end)];
     const ends = [...blanks.map(({ start }) => start), sample.end];
     const rows = Buffer.alloc(starts.length * ROW.bytes);
@@ -47,6 +47,7 @@ export class Template {
     }
     this.#program = { bytes: new Uint8Array(Buffer.concat([rows, sample.bytes])), address: 0, generation: -1 };
     this.#levels = blanks.map(({ levels }) => levels);
+    this.#matcher = matcher;
     this.#text = text;
     const spanOf = ({ start, end }: Wanted): Span => {
       if (!blanks.some((blank) => blank.start >= start && blank.end <= end)) return new Span(sample, start, end, true);
