@@ -8,7 +8,7 @@ export type Binary = string;
 
 const BEYOND_ASCII = /[\u0080-\uffff]/;
 /** Up to this length, a loop is faster than a regular expression or a call into the runtime. */
-const SHORT_TEXT = 24;
+export const SHORT_TEXT = 24;
 
 export function isAscii(text: string): boolean {
   if (text.length > SHORT_TEXT) return !BEYOND_ASCII.test(text);

@@ -1,9 +1,7 @@
-import { isAscii } from '../../codecs/binary.ts';
+import { isAscii, SHORT_TEXT, writeBinary } from '../../codecs/binary.ts';
 import type { Header, Payload, RecordBatch } from './batch.ts';
 
 const FIRST_CAPACITY = 4096;
-/** Up to this length, a loop copies ASCII faster than a call into the runtime does. */
-const SHORT_TEXT = 24;
 /** From here on, a zigzagged number is no longer exact. */
 const MAX_DELTA = 2 ** 52;
 const SIZE_BY_LEADING_ZEROS = Uint8Array.from({ length: 33 }, (_, zeros) => Math.ceil((32 - zeros) / 7) || 1);
@@ -112,8 +110,8 @@ export class BatchWriter {
     const bytes = this.#bytes;
     const at = this.#at;
     if (typeof payload !== 'string') bytes.set(payload, at);
-    else if (length > SHORT_TEXT || length !== payload.length) bytes.write(payload, at, this.#encoding);
-    else for (let i = 0; i < length; i++) bytes[at + i] = payload.charCodeAt(i);
+    else if (length === payload.length) writeBinary(payload, bytes, at);
+    else bytes.write(payload, at, this.#encoding);
     this.#at += length;
   }
 

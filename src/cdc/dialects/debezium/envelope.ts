@@ -21,11 +21,6 @@ export const ROW_PATHS = {
 type RowFields = Fields<typeof ROW_PATHS>;
 type Source = Pick<RowFields, 'connector' | 'db' | 'schema' | 'table'>;
 
-interface KnownTable {
-  readonly source: Source;
-  readonly table: Table;
-}
-
 export const OP_CODES: Readonly<Record<Operation, string>> = {
   insert: 'c',
   update: 'u',
@@ -59,7 +54,7 @@ export function operationOf(op: Span): Operation | null {
 /** Reads the row change in an envelope. It knows a table again by its bytes, without decoding them. */
 export class RowReader {
   readonly #database: (connector: string) => Database | undefined;
-  readonly #tables = new Map<number, KnownTable>();
+  readonly #tables = new Map<number, { readonly source: Source; readonly table: Table }>();
   /** By the fields of a layout in which the table has never varied. */
   readonly #fixedTables = new WeakMap<Source, Table>();
 
@@ -85,23 +80,23 @@ export class RowReader {
   }
 
   #tableOf(fields: Source): Table {
-    const { table } = this.#entryOf(fields);
+    const table = this.#tableByBytes(fields);
     if (fields.table.fixed && fields.schema.fixed && fields.db.fixed && fields.connector.fixed)
       this.#fixedTables.set(fields, table);
     return table;
   }
 
-  #entryOf(fields: Source): KnownTable {
+  #tableByBytes(fields: Source): Table {
     const { connector, db, schema, table } = fields;
     const hash = (table.hash() + 3 * schema.hash() + 5 * db.hash()) >> 2;
     const known = this.#tables.get(hash);
-    if (known && isSame(fields, known.source)) return known;
+    if (known && isSame(fields, known.source)) return known.table;
 
     const source = { connector: connector.copy(), db: db.copy(), schema: schema.copy(), table: table.copy() };
     const entry = { source, table: new Table(this.#nameOf(source)) };
     if (this.#tables.size >= MAX_TABLES) this.#tables.clear();
     this.#tables.set(hash, entry);
-    return entry;
+    return entry.table;
   }
 
   #nameOf(source: Source): string {
