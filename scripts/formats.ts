@@ -5,8 +5,8 @@ import { partitionName, partitionsOf } from '../src/kafka/partition-name.ts';
 import { silentLogger } from '../src/logger.ts';
 import { createSavepoint } from '../src/operations/savepoint/create.ts';
 import { layOutFor } from '../src/runtime/application.ts';
-import { SHUFFLE_SUFFIX, shuffleTopic } from '../src/runtime/names.ts';
-import { Rehearsal } from '../src/runtime/rehearsal.ts';
+import { EmbeddedRuntime } from '../src/runtime/embedded/embedded-runtime.ts';
+import { SHUFFLE_SUFFIX, shuffleTopic } from '../src/runtime/plan/names.ts';
 import { LevelDisk } from '../src/state/level-disk.ts';
 import { APP_ID, PROCESSED, SHUFFLED, START_TIME, topology } from '../test/formats/application.ts';
 import { put, saveCluster } from '../test/formats/cluster.ts';
@@ -25,10 +25,10 @@ mkdirSync(folder);
 
 const disk = await LevelDisk.open(join(folder, 'state'), silentLogger);
 const layout = layOutFor(topology, { settings: { table: join(folder, 'table') } });
-const rehearsal = new Rehearsal(layout, { startTime: START_TIME, handover: false, disk });
-const { broker } = rehearsal;
+const runtime = new EmbeddedRuntime(layout, { startTime: START_TIME, handover: false, disk });
+const { broker } = runtime;
 put(broker, PROCESSED);
-await rehearsal.settle();
+await runtime.settle();
 
 // With the shuffles' readers held back, as by an open transaction, the next input is left in those topics.
 const shuffles = [...broker.topics].flatMap(([name, { logs }]) => (name.endsWith(SHUFFLE_SUFFIX) ? logs : []));
@@ -39,10 +39,10 @@ await waitFor('the input to be read', () =>
   inputs.every((place) => broker.group(APP_ID).offsets.get(partitionName(place))?.offset === broker.log(place).end),
 );
 // Time has to pass for the inputs to report their progress.
-rehearsal.now += REPORT_MS;
+runtime.now += REPORT_MS;
 const beacons = broker.topic(shuffleTopic(APP_ID, 'cdc.beacons')).logs;
 await waitFor('a report of progress', () => beacons.every((log) => log.end > log.stableEnd));
-await rehearsal.stop();
+await runtime.stop();
 await disk.close();
 for (const log of shuffles) Reflect.deleteProperty(log, 'stableEnd');
 

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import type { TopicPartition } from '../../src/kafka/port.ts';
-import { CHANGELOG_SUFFIX, parseClientId, transactionalId } from '../../src/runtime/names.ts';
-import { parseOwnership } from '../../src/runtime/ownership.ts';
+import { parseOwnership } from '../../src/runtime/commit/offsets.ts';
+import { CHANGELOG_SUFFIX, parseClientId, transactionalId } from '../../src/runtime/plan/names.ts';
 import { scratchDirectory } from '../support/paths.ts';
 import { waitFor } from '../support/wait.ts';
 import type { Observer } from './observer.ts';

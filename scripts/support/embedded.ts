@@ -5,7 +5,7 @@ import { Metrics } from '../../src/metrics.ts';
 import { Application } from '../../src/runtime/application.ts';
 import { DEFAULT_TUNING, type Environment } from '../../src/runtime/environment.ts';
 import { Instance } from '../../src/runtime/instance.ts';
-import type { Layout } from '../../src/runtime/layout.ts';
+import type { Layout } from '../../src/runtime/plan/layout.ts';
 import { StateDirectory } from '../../src/state/directory.ts';
 import { MemoryDisk } from '../../src/state/memory-disk.ts';
 

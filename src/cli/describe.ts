@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
 import { layOutFor } from '../runtime/application.ts';
-import { type Description, describeLayout, type NodeDescription } from '../runtime/description.ts';
+import { type Description, describeLayout, type NodeDescription } from '../runtime/plan/description.ts';
 import { type TopologyFlags, topologyArgument, withTopologyFlags } from './flags.ts';
 import { loadTopology } from './load-topology.ts';
 import { writeLines } from './output.ts';

@@ -4,7 +4,7 @@ import { TailraceError } from '../errors.ts';
 import type { Driver } from '../kafka/port.ts';
 import type { Logger } from '../logger.ts';
 import { connectFor } from '../runtime/application.ts';
-import { checkedAppId } from '../runtime/names.ts';
+import { checkedAppId } from '../runtime/plan/names.ts';
 import { clusterOptions, type RunFlags, topologyArgument, withRunFlags } from './flags.ts';
 import { loadTopology } from './load-topology.ts';
 

@@ -1,8 +1,8 @@
 import { TailraceError } from '../errors.ts';
 import { partitionsOf } from '../kafka/partition-name.ts';
 import type { Admin, CommittedOffset, Driver, TopicInfo, TopicPartition } from '../kafka/port.ts';
-import { internalPrefix, transactionalId } from '../runtime/names.ts';
-import { parseOwnership } from '../runtime/ownership.ts';
+import { parseOwnership } from '../runtime/commit/offsets.ts';
+import { internalPrefix, transactionalId } from '../runtime/plan/names.ts';
 
 const PARTITIONS_PER_REQUEST = 5000;
 

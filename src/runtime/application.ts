@@ -9,7 +9,7 @@ import { Metrics } from '../metrics.ts';
 import { StateDirectory } from '../state/directory.ts';
 import { DEFAULT_TUNING, type Tuning } from './environment.ts';
 import { Instance } from './instance.ts';
-import { type Layout, layOut } from './layout.ts';
+import { type Layout, layOut } from './plan/layout.ts';
 
 export const DEFAULT_STATE_DIR = '.tailrace';
 export const DEFAULT_CACHE_BYTES = 64 << 20;

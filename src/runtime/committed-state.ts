@@ -10,7 +10,7 @@ import type { Shard } from '../state/shard.ts';
 import { type Handles, openStores, type StateSpecs } from '../state/spec.ts';
 import { committedTables } from '../state/workspace.ts';
 import type { Instance } from './instance.ts';
-import type { Plan } from './plan.ts';
+import type { Plan } from './plan/plan.ts';
 
 const BATCH_KEYS = 512;
 

@@ -1,10 +1,10 @@
 import { sleep } from '../clock.ts';
 import { TailraceError } from '../errors.ts';
 import type { Environment } from './environment.ts';
-import type { Layout } from './layout.ts';
-import { Member } from './member.ts';
-import { type Plan, provision } from './plan.ts';
-import type { Tenure } from './tenure.ts';
+import { Member } from './group/member.ts';
+import type { Layout } from './plan/layout.ts';
+import { type Plan, provision } from './plan/plan.ts';
+import type { Tenure } from './tasks/task-manager.ts';
 import { finishesWithin, unlessAborted } from './waiting.ts';
 
 const TOPIC_CHECK_MS = 10_000;

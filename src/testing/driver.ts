@@ -8,8 +8,8 @@ import { TailraceError } from '../errors.ts';
 import { committedRecords, load } from '../kafka/embedded/contents.ts';
 import { type Logger, silentLogger } from '../logger.ts';
 import { layOutFor } from '../runtime/application.ts';
-import { outputsOf } from '../runtime/plan.ts';
-import { Rehearsal } from '../runtime/rehearsal.ts';
+import { EmbeddedRuntime } from '../runtime/embedded/embedded-runtime.ts';
+import { outputsOf } from '../runtime/plan/plan.ts';
 import type { TimeRange } from '../state/spec.ts';
 import { decodeRecord, encodeRecord, type InputRecord, type OutputRecord } from './records.ts';
 import { StoreReader } from './stores.ts';
@@ -34,33 +34,33 @@ export interface TestDriverOptions {
  * expect(await driver.store('clicks').get('ada')).toBe(1);
  */
 export class TestDriver {
-  readonly #rehearsal: Rehearsal;
+  readonly #runtime: EmbeddedRuntime;
   readonly #inputs: readonly string[];
   /** By topic and partition, the offset after the last record that `read` has returned. */
   readonly #positions = new Map<string, number[]>();
 
   /** @internal */
-  constructor(rehearsal: Rehearsal, inputs: readonly string[]) {
-    this.#rehearsal = rehearsal;
+  constructor(runtime: EmbeddedRuntime, inputs: readonly string[]) {
+    this.#runtime = runtime;
     this.#inputs = inputs;
   }
 
   /** The wall clock. */
   get now(): number {
-    return this.#rehearsal.now;
+    return this.#runtime.now;
   }
 
   async send<K, V>(topic: Topic<K, V>, ...records: InputRecord<NoInfer<K>, NoInfer<V>>[]): Promise<void> {
-    const { broker, now } = this.#rehearsal;
+    const { broker, now } = this.#runtime;
     const partitions = broker.topics.get(known(topic.name, this.#inputs, 'read'))?.logs.length ?? 1;
     const encoded = records.map((record) => encodeRecord(topic, record, partitions));
     load(broker, encoded, now);
-    await this.#rehearsal.settle();
+    await this.#runtime.settle();
   }
 
   /** The records that the topic has got since the last call, one partition after another. */
   read<K, V>(topic: Topic<K, V>): OutputRecord<K, V>[] {
-    const { broker, layout } = this.#rehearsal;
+    const { broker, layout } = this.#runtime;
     const positions = this.#positions.get(topic.name) ?? [];
     this.#positions.set(known(topic.name, [...outputsOf(layout).keys()], 'write'), positions);
     const records = [...committedRecords(broker, topic.name, positions)];
@@ -70,19 +70,19 @@ export class TestDriver {
 
   /** Moves the wall clock on, and with it the input clock. */
   async advanceWallClock(by: Duration): Promise<void> {
-    await this.#rehearsal.advance(millisecondsOf(by, 'A step of the clock'));
+    await this.#runtime.advance(millisecondsOf(by, 'A step of the clock'));
   }
 
   /** Moves every operator's event clock on to a time, as a record with that timestamp would. */
   async advanceEventTime(to: number): Promise<void> {
-    await this.#rehearsal.advanceEventTime(checkedTimestamp(to));
+    await this.#runtime.advanceEventTime(checkedTimestamp(to));
   }
 
   /** A store's committed contents: a value, a list's items, a map's entries or a key's windows. */
   store<V = unknown, K = unknown>(
     name: string,
   ): { get(key: K, range?: TimeRange): Promise<V | undefined>; entries(): Promise<Map<K, V>> } {
-    const reader = async (): Promise<StoreReader> => new StoreReader(await this.#rehearsal.settle(), name);
+    const reader = async (): Promise<StoreReader> => new StoreReader(await this.#runtime.settle(), name);
     return {
       get: async (key, range) => (await reader()).get(key, range) as V | undefined,
       entries: async () => (await (await reader()).entries()) as Map<K, V>,
@@ -91,13 +91,13 @@ export class TestDriver {
 
   /** Stops the application and starts it again. With `loseDisk`, its state comes back from the changelogs. */
   async restart({ loseDisk = false }: { readonly loseDisk?: boolean } = {}): Promise<void> {
-    await this.#rehearsal.stop({ keepDisk: !loseDisk });
-    await this.#rehearsal.settle();
+    await this.#runtime.stop({ keepDisk: !loseDisk });
+    await this.#runtime.settle();
   }
 
   /** Call it when the test ends. It does not report again what has stopped the application. */
   async stop(): Promise<void> {
-    await this.#rehearsal.stop().catch(() => {});
+    await this.#runtime.stop().catch(() => {});
   }
 }
 
@@ -119,19 +119,19 @@ function known(topic: string, topics: readonly string[], verb: string): string {
 export async function testDriver(topology: Topology, options: TestDriverOptions = {}): Promise<TestDriver> {
   const { settings, partitions = {}, startTime, logger = silentLogger } = options;
   const layout = layOutFor(topology, { settings });
-  const rehearsal = new Rehearsal(layout, { startTime, logger });
+  const runtime = new EmbeddedRuntime(layout, { startTime, logger });
   const inputs = [...layout.inputs.values()].filter(({ kind }) => kind === 'source').map(({ topic }) => topic);
   const outputs = outputsOf(layout);
   for (const [topic, count] of Object.entries(partitions)) {
-    rehearsal.broker.ensureTopic(
+    runtime.broker.ensureTopic(
       known(topic, [...inputs, ...outputs.keys()], 'use'),
       checkedPartitions(count, topic) ?? 1,
     );
   }
-  for (const topic of inputs) if (!outputs.has(topic)) rehearsal.broker.ensureTopic(topic, 1);
+  for (const topic of inputs) if (!outputs.has(topic)) runtime.broker.ensureTopic(topic, 1);
 
-  const driver = new TestDriver(rehearsal, inputs);
-  await rehearsal.settle().catch(async (error: unknown) => {
+  const driver = new TestDriver(runtime, inputs);
+  await runtime.settle().catch(async (error: unknown) => {
     await driver.stop();
     throw error;
   });

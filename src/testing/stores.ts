@@ -10,7 +10,7 @@ import {
   partitionOfKey,
 } from '../runtime/committed-state.ts';
 import type { Instance } from '../runtime/instance.ts';
-import type { Plan } from '../runtime/plan.ts';
+import type { Plan } from '../runtime/plan/plan.ts';
 import { contentsOf } from '../state/contents.ts';
 import { type StateSpec, storeName, type TimeRange } from '../state/spec.ts';
 

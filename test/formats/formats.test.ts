@@ -8,7 +8,7 @@ import { committedRecords } from '../../src/kafka/embedded/contents.ts';
 import { silentLogger } from '../../src/logger.ts';
 import { restoreSavepoint } from '../../src/operations/savepoint/restore.ts';
 import { layOutFor } from '../../src/runtime/application.ts';
-import { Rehearsal, type RehearsalOptions } from '../../src/runtime/rehearsal.ts';
+import { type EmbeddedOptions, EmbeddedRuntime } from '../../src/runtime/embedded/embedded-runtime.ts';
 import { LevelDisk } from '../../src/state/level-disk.ts';
 import { asText, replayLines } from '../support/rehearse.ts';
 import { APP_ID, COLUMNS, OUTPUTS, PROCESSED, SHUFFLED, START_TIME, TO_COME, topology } from './application.ts';
@@ -25,20 +25,20 @@ function scratch(release?: string) {
   return path;
 }
 
-function prepare(folder: string, options: RehearsalOptions & { appId?: string } = {}) {
+function prepare(folder: string, options: EmbeddedOptions & { appId?: string } = {}) {
   const layout = layOutFor(topology, { appId: options.appId, settings: { table: join(folder, 'table') } });
-  return new Rehearsal(layout, { startTime: START_TIME + 10_000, ...options });
+  return new EmbeddedRuntime(layout, { startTime: START_TIME + 10_000, ...options });
 }
 
 /** Runs to the end of the input, and gives all that was ever written. */
-async function finish(rehearsal: Rehearsal, folder: string) {
-  put(rehearsal.broker, TO_COME);
+async function finish(runtime: EmbeddedRuntime, folder: string) {
+  put(runtime.broker, TO_COME);
   // The timers fire first, while what has a TTL is still there.
-  await rehearsal.advanceEventTime(START_TIME + TWO_HOURS);
-  await rehearsal.advance(TWO_HOURS);
-  await rehearsal.endInput().finally(() => rehearsal.stop());
+  await runtime.advanceEventTime(START_TIME + TWO_HOURS);
+  await runtime.advance(TWO_HOURS);
+  await runtime.endInput().finally(() => runtime.stop());
   const written = OUTPUTS.map((name) => {
-    const records = [...committedRecords(rehearsal.broker, name)].map(asText);
+    const records = [...committedRecords(runtime.broker, name)].map(asText);
     // Only transactions have an order that does not depend on timing, and snapshot rows are not among them.
     const lines = records.map(({ key, value }) => `${key} ${value}`);
     const ordered = name === 'transactions' ? records.flatMap(({ key }) => key ?? []) : [];
@@ -55,7 +55,7 @@ async function finish(rehearsal: Rehearsal, folder: string) {
 
 let uninterrupted: ReturnType<typeof finish> | undefined;
 
-async function expectToCarryOn(rehearsal: Rehearsal, folder: string) {
+async function expectToCarryOn(runtime: EmbeddedRuntime, folder: string) {
   if (!uninterrupted) {
     const empty = scratch();
     const fresh = prepare(empty);
@@ -66,7 +66,7 @@ async function expectToCarryOn(rehearsal: Rehearsal, folder: string) {
   expect(OUTPUTS.filter((name) => expected[name].lines.length === 0)).toEqual(['audit']);
   expect(expected.summaries.lines[0]).toContain('ada {"label":"after 0","total":135,"all":[0,3,6,9,12,15,18,21,24,27]');
   expect(expected.rows).toEqual([...Array(30).keys()]);
-  expect(await finish(rehearsal, folder)).toEqual(expected);
+  expect(await finish(runtime, folder)).toEqual(expected);
 }
 
 it('this release has its folder, with state in every changelog and records in every shuffle', () => {
@@ -81,24 +81,24 @@ describe.for(releases)('an application that %s left in the middle of its work ca
   it('from its state directory alone', async () => {
     const folder = scratch(release);
     const disk = await LevelDisk.open(join(folder, 'state'), silentLogger);
-    const rehearsal = prepare(folder, { disk });
-    loadCluster(rehearsal.broker, join(folder, 'cluster.json.gz'), (topic) => topic.endsWith('.changelog'));
-    await expectToCarryOn(rehearsal, folder).finally(() => disk.close());
+    const runtime = prepare(folder, { disk });
+    loadCluster(runtime.broker, join(folder, 'cluster.json.gz'), (topic) => topic.endsWith('.changelog'));
+    await expectToCarryOn(runtime, folder).finally(() => disk.close());
   });
 
   it('from its changelogs alone', async () => {
     const folder = scratch(release);
-    const rehearsal = prepare(folder);
-    loadCluster(rehearsal.broker, join(folder, 'cluster.json.gz'));
-    await expectToCarryOn(rehearsal, folder);
+    const runtime = prepare(folder);
+    loadCluster(runtime.broker, join(folder, 'cluster.json.gz'));
+    await expectToCarryOn(runtime, folder);
   });
 
   it('from its savepoint alone', async () => {
     const folder = scratch(release);
-    const rehearsal = prepare(folder, { appId: 'restored' });
-    loadCluster(rehearsal.broker, join(folder, 'cluster.json.gz'), (topic) => topic.startsWith(APP_ID));
-    const driver = rehearsal.broker.connect();
+    const runtime = prepare(folder, { appId: 'restored' });
+    loadCluster(runtime.broker, join(folder, 'cluster.json.gz'), (topic) => topic.startsWith(APP_ID));
+    const driver = runtime.broker.connect();
     await restoreSavepoint(driver, 'restored', join(folder, 'savepoint'), () => {}).finally(() => driver.close());
-    await expectToCarryOn(rehearsal, folder);
+    await expectToCarryOn(runtime, folder);
   });
 });

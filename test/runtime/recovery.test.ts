@@ -15,7 +15,7 @@ import { load } from '../../src/kafka/embedded/contents.ts';
 import { RecordCursor } from '../../src/kafka/records/cursor.ts';
 import { BatchWriter } from '../../src/kafka/records/writer.ts';
 import { layOutFor } from '../../src/runtime/application.ts';
-import { provision } from '../../src/runtime/plan.ts';
+import { provision } from '../../src/runtime/plan/plan.ts';
 import { StateDirectory } from '../../src/state/directory.ts';
 import { MemoryDisk } from '../../src/state/memory-disk.ts';
 import { app, byInitial, counting, out, wordCount, words } from '../dsl/support.ts';

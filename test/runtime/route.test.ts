@@ -1,6 +1,6 @@
 import { expect, it, vi } from 'vitest';
-import { ShuffleLane } from '../../src/runtime/lanes/shuffle-lane.ts';
-import { Route } from '../../src/runtime/route.ts';
+import { ShuffleLane } from '../../src/runtime/tasks/inputs/repartition-input.ts';
+import { Route } from '../../src/runtime/tasks/repartition-writer.ts';
 
 it('a progress report waits for a local lane that is behind, and does not keep it behind', () => {
   const shop = { plan: { topic: () => ({ partitions: 1 }) }, reader: { open: () => ({}) } };

@@ -6,7 +6,7 @@ import { seededRandom } from '../../src/random.ts';
 import { layOutFor } from '../../src/runtime/application.ts';
 import { DEFAULT_TUNING } from '../../src/runtime/environment.ts';
 import { Instance } from '../../src/runtime/instance.ts';
-import type { Layout } from '../../src/runtime/layout.ts';
+import type { Layout } from '../../src/runtime/plan/layout.ts';
 import { StateDirectory } from '../../src/state/directory.ts';
 import { MemoryDisk } from '../../src/state/memory-disk.ts';
 import { asText } from '../support/rehearse.ts';

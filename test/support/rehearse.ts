@@ -4,8 +4,8 @@ import type { Topology } from '../../src/index.ts';
 import { committedRecords, load } from '../../src/kafka/embedded/contents.ts';
 import type { LoadedRecord, RawRecord } from '../../src/kafka/raw-record.ts';
 import { layOutFor } from '../../src/runtime/application.ts';
-import { Rehearsal, type RehearsalOptions } from '../../src/runtime/rehearsal.ts';
-import { type ReplayOptions, replay } from '../../src/runtime/replay.ts';
+import { type EmbeddedOptions, EmbeddedRuntime } from '../../src/runtime/embedded/embedded-runtime.ts';
+import { type ReplayOptions, replay } from '../../src/runtime/embedded/replay.ts';
 
 type Settings = Record<string, string>;
 
@@ -32,15 +32,15 @@ export async function replayLines(
 export function rehearse(
   topology: Topology,
   topics: Record<string, number>,
-  options: RehearsalOptions & { settings?: Settings } = {},
+  options: EmbeddedOptions & { settings?: Settings } = {},
 ) {
-  const rehearsal = new Rehearsal(layOutFor(topology, options), { startTime: START_TIME, ...options });
-  const { broker } = rehearsal;
+  const runtime = new EmbeddedRuntime(layOutFor(topology, options), { startTime: START_TIME, ...options });
+  const { broker } = runtime;
   for (const [name, partitions] of Object.entries(topics)) broker.ensureTopic(name, partitions);
-  onTestFinished(() => rehearsal.stop().catch(() => {}));
+  onTestFinished(() => runtime.stop().catch(() => {}));
 
-  const put = (records: readonly LoadedRecord[]) => load(broker, records, rehearsal.now);
-  return Object.assign(rehearsal, {
+  const put = (records: readonly LoadedRecord[]) => load(broker, records, runtime.now);
+  return Object.assign(runtime, {
     put,
     /** Appends values to a partition, strings as they are and the rest as JSON, and processes them. */
     async send(
@@ -60,7 +60,7 @@ export function rehearse(
           headers: [],
         })),
       );
-      await rehearsal.settle();
+      await runtime.settle();
     },
     records: (topic: string) => [...committedRecords(broker, topic)].map(asText),
     values: (topic: string) => [...committedRecords(broker, topic)].map((record) => asText(record).value),

@@ -4,7 +4,7 @@ import { describe, expect, inject, test } from 'vitest';
 import { transactionsWorkload } from '../../scripts/bench/transactions-workload.ts';
 import { inputTopics } from '../../scripts/bench/workload.ts';
 import type { Line } from '../../scripts/support/recordings.ts';
-import { parseClientId } from '../../src/runtime/names.ts';
+import { parseClientId } from '../../src/runtime/plan/names.ts';
 import { ledger } from './support/balances.ts';
 import { testDriver, waitForMembers } from './support/driver.ts';
 import { createTopics, produce, uniqueName } from './support/load.ts';

@@ -8,7 +8,7 @@ import type { Admin } from '../../src/kafka/port.ts';
 import { BatchWriter } from '../../src/kafka/records/writer.ts';
 import { silentLogger } from '../../src/logger.ts';
 import { restoreSavepoint } from '../../src/operations/savepoint/restore.ts';
-import { transactionalId } from '../../src/runtime/names.ts';
+import { transactionalId } from '../../src/runtime/plan/names.ts';
 import { LevelDisk } from '../../src/state/level-disk.ts';
 import { ledger } from './support/balances.ts';
 import { testDriver, waitForMembers } from './support/driver.ts';

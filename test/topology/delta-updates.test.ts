@@ -8,7 +8,7 @@ import { fromCaptured } from '../../src/capture/read.ts';
 import { committedRecords } from '../../src/kafka/embedded/contents.ts';
 import { silentLogger } from '../../src/logger.ts';
 import { layOutFor } from '../../src/runtime/application.ts';
-import { replay } from '../../src/runtime/replay.ts';
+import { replay } from '../../src/runtime/embedded/replay.ts';
 import deltaUpdates from '../../topology/delta-updates.ts';
 import { serveRegistry } from '../avro/mock-registry.ts';
 import { recordOf, whenReady } from '../avro/support.ts';

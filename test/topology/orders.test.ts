@@ -7,7 +7,7 @@ import { Snapshot } from '../../src/connectors/delta/log/snapshot.ts';
 import { localStorage } from '../../src/connectors/delta/storage/local.ts';
 import { silentLogger } from '../../src/logger.ts';
 import { layOutFor } from '../../src/runtime/application.ts';
-import { replay } from '../../src/runtime/replay.ts';
+import { replay } from '../../src/runtime/embedded/replay.ts';
 import { orderStream, ordersCurrent } from '../../topology/orders/tables.ts';
 import orders from '../../topology/orders.ts';
 import ordersCurrentTopology from '../../topology/orders-current.ts';

@@ -2,7 +2,7 @@ import type { Binary } from '../../codecs/binary.ts';
 import type { ProcessorNode } from '../../dsl/graph.ts';
 import { partitionCount, partitionOfKey } from '../../runtime/committed-state.ts';
 import type { Instance } from '../../runtime/instance.ts';
-import type { Plan, TaskSpec } from '../../runtime/plan.ts';
+import type { Plan, TaskSpec } from '../../runtime/plan/plan.ts';
 import { obstacleOf } from '../health.ts';
 import { Problem, unavailable } from '../problem.ts';
 import { TOKEN_VARIABLE } from '../token.ts';

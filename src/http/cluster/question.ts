@@ -3,7 +3,7 @@ import { NotReady } from '../../codecs/codec.ts';
 import type { ProcessorNode } from '../../dsl/graph.ts';
 import { type CommittedState, committedState, partitionCount } from '../../runtime/committed-state.ts';
 import type { Instance } from '../../runtime/instance.ts';
-import type { Tenure } from '../../runtime/tenure.ts';
+import type { Tenure } from '../../runtime/tasks/task-manager.ts';
 import { obstacleOf } from '../health.ts';
 import { unavailable } from '../problem.ts';
 import { inTime } from './deadline.ts';

@@ -1,5 +1,5 @@
 import type { CommittedState } from '../../runtime/committed-state.ts';
-import type { Tenure } from '../../runtime/tenure.ts';
+import type { Tenure } from '../../runtime/tasks/task-manager.ts';
 import type { Shard } from '../../state/shard.ts';
 
 /** A store with fewer keys in a task is simply read again. */

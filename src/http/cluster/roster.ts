@@ -1,9 +1,9 @@
 import { messageOf } from '../../errors.ts';
+import { tasksOf } from '../../runtime/group/protocol.ts';
 import type { Instance } from '../../runtime/instance.ts';
-import { type MemberIdentity, parseClientId } from '../../runtime/names.ts';
-import type { Plan, TaskSpec } from '../../runtime/plan.ts';
-import { tasksOf } from '../../runtime/sharing.ts';
-import type { Tenure } from '../../runtime/tenure.ts';
+import { type MemberIdentity, parseClientId } from '../../runtime/plan/names.ts';
+import type { Plan, TaskSpec } from '../../runtime/plan/plan.ts';
+import type { Tenure } from '../../runtime/tasks/task-manager.ts';
 import { unavailable } from '../problem.ts';
 import { inTime, READ_DEADLINE_MS } from './deadline.ts';
 

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { assembliesOf } from '../../cdc/queries/assemblies.ts';
 import { partitionsOf } from '../../kafka/partition-name.ts';
 import type { RawRecord } from '../../kafka/raw-record.ts';
-import type { Layout } from '../../runtime/layout.ts';
+import type { Layout } from '../../runtime/plan/layout.ts';
 import type { Cluster } from '../cluster/cluster.ts';
 import { inTime } from '../cluster/deadline.ts';
 import { Verbatim } from '../json.ts';

@@ -3,7 +3,7 @@ import { Counter, Gauge, Registry } from 'prom-client';
 import { isCollector } from '../../cdc/queries/assemblies.ts';
 import { CommittedState } from '../../runtime/committed-state.ts';
 import type { Instance } from '../../runtime/instance.ts';
-import type { Tenure } from '../../runtime/tenure.ts';
+import type { Tenure } from '../../runtime/tasks/task-manager.ts';
 import { inTime } from '../cluster/deadline.ts';
 import { rationed } from '../cluster/rationed.ts';
 import { obstacleOf } from '../health.ts';

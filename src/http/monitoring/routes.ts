@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { assembliesOf } from '../../cdc/queries/assemblies.ts';
 import { messageOf } from '../../errors.ts';
-import { describeLayout } from '../../runtime/description.ts';
+import { describeLayout } from '../../runtime/plan/description.ts';
 import type { Cluster } from '../cluster/cluster.ts';
 import { READ_DEADLINE_MS } from '../cluster/deadline.ts';
 import { forward } from '../cluster/forward.ts';

@@ -1,8 +1,8 @@
 import { z } from 'zod';
 import type { MetricSpec } from '../../metrics.ts';
 import type { Instance } from '../../runtime/instance.ts';
-import type { Lane } from '../../runtime/lanes/lane.ts';
 import { RECORDS_READ, RECORDS_WRITTEN } from '../../runtime/series.ts';
+import type { Lane } from '../../runtime/tasks/inputs/input-partition.ts';
 import { obstacleOf } from '../health.ts';
 
 export const OWN_STATUS = 'status';

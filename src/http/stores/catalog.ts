@@ -1,5 +1,5 @@
 import type { ProcessorNode } from '../../dsl/graph.ts';
-import type { Layout } from '../../runtime/layout.ts';
+import type { Layout } from '../../runtime/plan/layout.ts';
 import { type StateSpec, storeName } from '../../state/spec.ts';
 import { notFound } from '../problem.ts';
 

@@ -5,7 +5,7 @@ import { setupOf } from '../../cdc/queries/assemblies.ts';
 import { quarantine } from '../../cdc/queries/quarantine.ts';
 import { arrivedChanges, type Collected, standingOf, type Unfinished } from '../../cdc/queries/standing.ts';
 import { type CommittedState, decodeKey, encodeKey } from '../../runtime/committed-state.ts';
-import type { Operator } from '../../runtime/operator.ts';
+import type { Operator } from '../../runtime/tasks/operator.ts';
 import type { Handles } from '../../state/spec.ts';
 import { COMMAND_DEADLINE_MS, inTime } from '../cluster/deadline.ts';
 import { question } from '../cluster/question.ts';

@@ -1,0 +1,26 @@
+import type { CommittedOffset } from '../../kafka/port.ts';
+import type { Plan, TaskSpec } from '../plan/plan.ts';
+
+/** Kept as the metadata of every committed offset. */
+export interface Ownership {
+  readonly v: 1;
+  /** The instance that committed, whose open transaction a successor may have to end. */
+  readonly owner: string;
+  /** The topic id of the changelog that each operator's state was in, by the operator's name. */
+  readonly changelogs: Readonly<Record<string, string>>;
+}
+
+export function formatOwnership(plan: Plan, { part }: Pick<TaskSpec, 'part'>, owner: string): string {
+  const changelogs = part.stateful.map(({ node, changelog }) => [node.name, plan.topic(changelog).id]);
+  return JSON.stringify({ v: 1, owner, changelogs: Object.fromEntries(changelogs) } satisfies Ownership);
+}
+
+/** Offsets that Kafka's own tools have set carry none. */
+export function parseOwnership(offset: CommittedOffset | undefined): Ownership | undefined {
+  try {
+    const ownership = JSON.parse(offset?.metadata ?? '');
+    return ownership.v === 1 ? ownership : undefined;
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,76 @@
+import type { PartitionWrite } from '../../kafka/port.ts';
+import type { Header, Payload } from '../../kafka/records/batch.ts';
+import { BatchWriter, type TextEncoding } from '../../kafka/records/writer.ts';
+import type { Plan, PlannedTopic } from '../plan/plan.ts';
+
+const MAX_BATCH_BYTES = 512 << 10;
+
+/** Collects one topic's records for the next commit. */
+export class TopicWriter {
+  readonly topic: string;
+  readonly partitions: number;
+  bytes = 0;
+  readonly #writers: BatchWriter[];
+
+  constructor({ name, partitions, config }: PlannedTopic, encoding: TextEncoding) {
+    // The margin is for the batch's header, and for compression that makes random bytes longer.
+    const limit = Number(config['max.message.bytes'] ?? Number.POSITIVE_INFINITY) * 0.9 - 128;
+    this.topic = name;
+    this.partitions = partitions;
+    this.#writers = Array.from(
+      { length: partitions },
+      () => new BatchWriter(Math.floor(Math.min(limit, MAX_BATCH_BYTES)), encoding),
+    );
+  }
+
+  append(
+    partition: number,
+    key: Payload | null,
+    value: Payload | null,
+    timestamp: number,
+    headers?: readonly Header[],
+  ): void {
+    this.bytes += this.#writers[partition].append(key, value, timestamp, headers);
+  }
+
+  drain(): PartitionWrite[] {
+    if (this.bytes === 0) return [];
+    this.bytes = 0;
+    const writes = this.#writers.map((writer, partition) => ({
+      topic: this.topic,
+      partition,
+      batches: writer.drain(),
+    }));
+    return writes.filter(({ batches }) => batches.length > 0);
+  }
+}
+
+/** All that the next commit will write. Nothing is sent before then, so a Kafka transaction is open only briefly. */
+export class Outbox {
+  readonly #plan: Plan;
+  readonly #writers = new Map<string, TopicWriter>();
+
+  constructor(plan: Plan) {
+    this.#plan = plan;
+  }
+
+  get bytes(): number {
+    let bytes = 0;
+    for (const writer of this.#writers.values()) bytes += writer.bytes;
+    return bytes;
+  }
+
+  /** A topic's strings are all in one encoding. */
+  writer(topic: string, encoding: TextEncoding = 'utf8'): TopicWriter {
+    let writer = this.#writers.get(topic);
+    if (!writer) {
+      writer = new TopicWriter(this.#plan.topic(topic), encoding);
+      this.#writers.set(topic, writer);
+    }
+    return writer;
+  }
+
+  drain(): PartitionWrite[] {
+    return [...this.#writers.values()].flatMap((writer) => writer.drain());
+  }
+}

@@ -1,0 +1,107 @@
+import { structured } from '../../../codecs/structured.ts';
+import type { ConnectorContext } from '../../../dsl/connector.ts';
+import type { SourceBatch, SourceReader } from '../../../dsl/external-source.ts';
+import type { SourceConnectorNode } from '../../../dsl/graph.ts';
+import { NO_HEADERS } from '../../../dsl/turn.ts';
+import type { PartitionOffset } from '../../../kafka/port.ts';
+import { type Cells, formatOf } from '../../../state/cells.ts';
+import type { Store, WrittenTo } from '../../changelog/state-store.ts';
+import type { Input } from '../../plan/layout.ts';
+import { unlessAborted, Wakeup } from '../../waiting.ts';
+import type { Task } from '../turn-runner.ts';
+import { ConnectorLane } from './connector-input.ts';
+
+/** Boxed, so that a batch's position is told from the last one's by identity. */
+type Mark = { readonly position: unknown };
+
+/** Reads an external source one batch ahead. Its position is state. Its Kafka offset is there only to fence commits. */
+export class ExternalSourceLane extends ConnectorLane {
+  readonly position: number = 0;
+  readonly #node: SourceConnectorNode;
+  readonly #stored: Cells<unknown>;
+  readonly #wakeup: Wakeup;
+  #reader: SourceReader<unknown, unknown> | undefined;
+  #waiting: SourceBatch<unknown, unknown> | undefined;
+  #processed: Mark;
+  #inFlight: Mark;
+  #committed: Mark;
+  #exhausted = false;
+
+  constructor(task: Task, input: Input, start: PartitionOffset, node: SourceConnectorNode, store: Store) {
+    super(task, input, start);
+    this.#node = node;
+    this.#stored = store.open().table('$position', formatOf(structured()));
+    this.#processed = this.#inFlight = this.#committed = { position: this.#stored.get('') };
+    this.#wakeup = new Wakeup(task.shop.env.clock);
+    task.shop.signal.addEventListener('abort', this.#wakeup.notify);
+  }
+
+  override get caughtUp(): boolean {
+    return this.#exhausted && !this.#waiting;
+  }
+
+  override get preparing(): boolean {
+    return this.#reader?.preparing ?? false;
+  }
+
+  override probed(time: number): void {
+    super.probed(time, 0);
+  }
+
+  step(): boolean {
+    if (!this.#waiting) return false;
+    const { values, position } = this.#waiting;
+    const origin = { place: undefined, offset: -1, timestamp: this.task.shop.env.clock.now(), headers: NO_HEADERS };
+    for (const value of values) this.task.run(origin, { value }, () => this.#node.deliver(value));
+    this.#stored.set('', position);
+    this.#processed = { position };
+    this.uncounted += values.length;
+    this.#waiting = undefined;
+    this.#wakeup.notify();
+    return true;
+  }
+
+  override seal(): void {
+    super.seal();
+    this.#inFlight = this.#processed;
+  }
+
+  override confirm(written: WrittenTo): void {
+    super.confirm(written);
+    if (this.#committed === this.#inFlight) return;
+    this.#committed = this.#inFlight;
+    this.#reader?.committed?.(this.#committed.position);
+    this.#wakeup.notify();
+  }
+
+  protected async work(context: ConnectorContext): Promise<void> {
+    const { signal } = context;
+    const until = async (condition: () => boolean): Promise<void> => {
+      while (!condition() && !signal.aborted) await this.#wakeup.wait();
+    };
+    // After a failure, what was read has to commit first, so that the source is opened at a committed position.
+    await until(() => !this.#waiting && this.#committed === this.#processed);
+    if (signal.aborted) return;
+    const untilCaughtUp = this.task.shop.env.finite;
+    const reader = await this.#node.source.open(this.#committed.position, { ...context, untilCaughtUp });
+    try {
+      this.#reader = reader;
+      this.noteSuccess();
+      const batches = reader.batches[Symbol.asyncIterator]();
+      for (;;) {
+        const { done, value } = await unlessAborted(batches.next(), signal);
+        await until(() => !this.#waiting);
+        if (done || signal.aborted) break;
+        this.#waiting = value;
+        this.noteSuccess();
+      }
+      this.#exhausted = true;
+      this.task.shop.wakeup.notify();
+      // The reader stays open to hear of the last commit.
+      await until(() => false);
+    } finally {
+      this.#reader = undefined;
+      await reader.close();
+    }
+  }
+}

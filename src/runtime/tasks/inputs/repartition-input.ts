@@ -1,0 +1,124 @@
+import { decodeBinary } from '../../../codecs/binary.ts';
+import type { Codec } from '../../../codecs/codec.ts';
+import { type ShuffleNode, titleOf } from '../../../dsl/graph.ts';
+import { Keyed } from '../../../dsl/keyed.ts';
+import { partitionName, partitionsOf } from '../../../kafka/partition-name.ts';
+import type { PartitionOffset } from '../../../kafka/port.ts';
+import type { RecordCursor } from '../../../kafka/records/cursor.ts';
+import type { WrittenTo } from '../../changelog/state-store.ts';
+import type { Input } from '../../plan/layout.ts';
+import { readShuffleRecord, type ShuffleElement } from '../repartition-format.ts';
+import type { Handover } from '../repartition-writer.ts';
+import type { Task } from '../turn-runner.ts';
+import { RecordLane } from './record-input.ts';
+
+/** The reading side of a shuffle's partition. */
+export class ShuffleLane extends RecordLane {
+  /** All that this instance's tasks wrote here, under this owner or an earlier one, lies below this offset. */
+  barrier = 0;
+  readonly #node: ShuffleNode;
+  /** The progress of each lane that writes here, on whichever instance it runs. */
+  readonly #reports: Map<string, number>;
+  /** This instance's own reports, until the lane has read all that they cover. */
+  readonly #heldReports = new Map<string, number>();
+  /** The least of the reports, unless one has moved since it was worked out. */
+  #least: number | undefined;
+  /** The head record, once it is known to be an element. */
+  #element: ShuffleElement | undefined;
+  #writtenOpen = false;
+  #writtenInFlight = false;
+
+  constructor(task: Task, input: Input, start: PartitionOffset, node: ShuffleNode) {
+    super(task, input, start);
+    this.#node = node;
+    const writers = input.writers.flatMap(({ topic }) => partitionsOf(topic, task.shop.plan.topic(topic).partitions));
+    this.#reports = new Map(writers.map((writer) => [partitionName(writer), Number.NEGATIVE_INFINITY]));
+  }
+
+  /** Whether an element handed over now would overtake one that this instance sent through the topic. */
+  get behind(): boolean {
+    return this.#writtenOpen || this.#writtenInFlight || this.cursor.position < this.barrier;
+  }
+
+  expectWrite(): void {
+    this.#writtenOpen = true;
+  }
+
+  override seal(): void {
+    super.seal();
+    this.#writtenInFlight = this.#writtenOpen;
+    this.#writtenOpen = false;
+  }
+
+  override confirm(written: WrittenTo): void {
+    super.confirm(written);
+    if (this.#writtenInFlight) this.barrier = written.get(partitionName(this)) as number;
+    this.#writtenInFlight = false;
+  }
+
+  /** Takes reports at once. They bear the time of day, so in line by timestamp they would wait out every backlog. */
+  override head(): RecordCursor | undefined {
+    for (;;) {
+      const cursor = super.head();
+      if (!cursor || this.#element) return cursor;
+      const record = readShuffleRecord(cursor, this.topic);
+      if (record.kind === 'element') {
+        this.#element = record;
+      } else {
+        this.noteProgress(record.from, record.time);
+        this.cursor.pop();
+      }
+    }
+  }
+
+  consume(cursor: RecordCursor): void {
+    const record = this.#element as ShuffleElement;
+    this.#element = undefined;
+    const node = this.#node;
+    const turn = this.task.begin({
+      place: this,
+      offset: cursor.offset,
+      timestamp: cursor.timestamp,
+      headers: cursor.headers(),
+    });
+    let element: Keyed<unknown, unknown> | undefined;
+    try {
+      const key = node.routing === 'key' ? decodeBinary(node.keyCodec as Codec<unknown>, record.key) : null;
+      element = new Keyed(key, record.value && node.valueCodec.decode(record.value), record.key);
+      node.deliver(element);
+    } catch (error) {
+      turn.raw = cursor;
+      turn.fail(error, titleOf(node));
+    }
+    this.finish(turn, element);
+  }
+
+  receive(handover: Handover): void {
+    this.task.begin(handover);
+    this.#node.deliver(handover.element);
+    this.task.end(handover.element);
+    this.uncounted++;
+  }
+
+  noteProgress(from: string, time: number): void {
+    if (!(time > (this.#reports.get(from) ?? Number.POSITIVE_INFINITY))) return;
+    this.#reports.set(from, time);
+    this.#least = undefined;
+  }
+
+  /** Sent through the topic, reports that came faster than commits would keep the lane behind, and its writers waiting. */
+  noteOwnProgress(from: string, time: number): void {
+    if (this.behind) this.#heldReports.set(from, time);
+    else this.noteProgress(from, time);
+  }
+
+  reached(): number {
+    if (!this.input.needsProgress) return this.progress;
+    if (this.#heldReports.size > 0 && !this.behind) {
+      for (const [from, time] of this.#heldReports) this.noteProgress(from, time);
+      this.#heldReports.clear();
+    }
+    this.#least ??= Math.min(...this.#reports.values());
+    return this.#least;
+  }
+}
