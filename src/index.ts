@@ -4,23 +4,20 @@ export type { Json } from './codecs/exact-json.ts';
 export { json } from './codecs/json.ts';
 export type { Unreadable } from './dsl/audit.ts';
 export type { Context, Timer, Timers } from './dsl/context.ts';
-export {
-  fromSource,
-  type Source,
-  type SourceBatch,
-  type SourceContext,
-  type SourceReader,
-} from './dsl/external-source.ts';
+export type { Source, SourceBatch, SourceContext, SourceReader } from './dsl/external-source.ts';
+export { fromSource } from './dsl/from-source.ts';
 export { type Broadcast, broadcast, keyBy } from './dsl/key-by.ts';
 export type { Keyed } from './dsl/keyed.ts';
 export { mapAsync } from './dsl/map-async.ts';
 export { coProcess, process, typeOf } from './dsl/process.ts';
+export type { Progress } from './dsl/reading.ts';
 export { counter, currentRecord, withHeaders, withTimestamp } from './dsl/record.ts';
 export { type SettingsOf, setting } from './dsl/settings.ts';
 export { type SideOutput, sideOutput } from './dsl/side-output.ts';
-export { type Rejection, type Sink, type SinkContext, type SinkRecord, type SinkWriter, toSink } from './dsl/sink.ts';
-export { keyedSource, type Progress, partitionedSource, progressOf, source } from './dsl/source.ts';
+export type { Rejection, Sink, SinkContext, SinkRecord, SinkWriter } from './dsl/sink.ts';
+export { keyedSource, partitionedSource, progressOf, source } from './dsl/source.ts';
 export { to } from './dsl/to.ts';
+export { toSink } from './dsl/to-sink.ts';
 export { type InputTopic, type Topic, topic } from './dsl/topic.ts';
 export { defineTopology, type Topology } from './dsl/topology.ts';
 export type { Duration } from './duration.ts';

@@ -1,6 +1,6 @@
 import { type CapturedRecord, toCaptured } from '../capture/record.ts';
 import type { MetricSpec } from '../metrics.ts';
-import type { RawFields, Turn } from './turn.ts';
+import type { RawFields, Reading } from './reading.ts';
 
 /**
  * A record that a source's codecs could not read, with its bytes and place.
@@ -21,7 +21,7 @@ export const TOMBSTONES: MetricSpec = {
   label: 'topic',
 };
 
-export function captureTurn({ place, offset, timestamp }: Turn, raw: RawFields): CapturedRecord {
+export function captureTurn({ place, offset, timestamp }: Reading, raw: RawFields): CapturedRecord {
   const { topic = '', partition = -1 } = place ?? {};
   return toCaptured({
     topic,

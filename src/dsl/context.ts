@@ -1,6 +1,5 @@
 import type { Logger } from '../logger.ts';
 import type { Handles, StateSpecs } from '../state/spec.ts';
-import type { SideTarget } from './side-output.ts';
 
 /**
  * - `event`: the highest timestamp that the operator has seen in this partition. Only records and `advanceEventTime`
@@ -45,6 +44,13 @@ export interface Timers {
   nextTurn(label?: string): void;
   /** True once a replay has used up its input: nothing more will come. */
   readonly inputEnded: boolean;
+}
+
+declare const accepts: unique symbol;
+
+/** The writing end of a side output. */
+export interface SideTarget<T> {
+  readonly [accepts]: (value: T) => void;
 }
 
 /** What a callback without a key can use. It is valid until the callback returns. */

@@ -1,6 +1,4 @@
-import type { Observable } from 'rxjs';
 import type { ConnectorContext } from './connector.ts';
-import { declare, Outlet } from './wiring.ts';
 
 /**
  * Processed in one go and committed whole, so keep it to a few megabytes. It may be empty, to move the position.
@@ -54,16 +52,4 @@ export interface Source<V, Position> {
   open(position: Position | undefined, context: SourceContext): Promise<SourceReader<V, Position>>;
   /** What `tailrace reset` should remove from the external system. */
   readonly reset?: { describe(appId: string): string; run(appId: string): Promise<void> };
-}
-
-/**
- * The values of an external source.
- *
- * @example
- * fromSource(auditLog).pipe(to(topic('audit-log', { value: json() })));
- */
-export function fromSource<V, Position>(source: Source<V, Position>): Observable<V> {
-  const outlet = new Outlet<V>();
-  const deliver = (value: V): void => outlet.emit(value);
-  return outlet.ownedBy(declare({ kind: 'source-connector', name: source.name, upstream: new Set(), source, deliver }));
 }

@@ -4,10 +4,9 @@ import type { StateSpecs } from '../state/spec.ts';
 import type { Source } from './external-source.ts';
 import type { Keyed } from './keyed.ts';
 import type { Processor, ProcessorHost } from './processor.ts';
+import type { Progress, RawFields, Reading } from './reading.ts';
 import type { Rejection, Sink } from './sink.ts';
-import type { Progress } from './source.ts';
 import type { Topic } from './topic.ts';
-import type { RawFields, Turn } from './turn.ts';
 
 interface NodeBase {
   readonly name: string;
@@ -23,7 +22,7 @@ export interface SourceNode extends NodeBase {
   /** Why the topic may have only one partition. */
   readonly singlePartition?: string;
   readonly eager?: boolean;
-  read?(raw: RawFields, turn: Turn): void;
+  read?(raw: RawFields, turn: Reading): void;
   report?(progress: Progress): void;
 }
 

@@ -1,11 +1,12 @@
 import type { Observable, OperatorFunction } from 'rxjs';
 import type { StateSpecs } from '../state/spec.ts';
-import type { Context, TaskContext, Timer } from './context.ts';
+import type { Context, SideTarget, TaskContext, Timer } from './context.ts';
 import type { ProcessorNode } from './graph.ts';
 import type { Broadcast } from './key-by.ts';
 import type { Keyed } from './keyed.ts';
-import { type Callback, Processor } from './processor.ts';
-import { outletOf, type SideTarget } from './side-output.ts';
+import { KeyedProcessor } from './keyed-processor.ts';
+import type { Callback, Processor } from './processor.ts';
+import { outletOf } from './side-output.ts';
 import { declare, inlet, Outlet } from './wiring.ts';
 
 type None = Record<never, never>;
@@ -60,7 +61,7 @@ function operator<K, State extends StateSpecs, Out, Shared extends StateSpecs, B
   inputs: readonly KeyedInput[],
 ): Observable<Keyed<K, Out>> {
   const outlet = new Outlet<Keyed<unknown, unknown>>();
-  let processor: Processor;
+  let processor: KeyedProcessor;
   const inlets = inputs.map(([stream, callback]) =>
     inlet(stream, (element, turn) => processor.onElement(element, callback as Callback<unknown>, turn)),
   );
@@ -77,7 +78,7 @@ function operator<K, State extends StateSpecs, Out, Shared extends StateSpecs, B
       shared: spec.shared ?? {},
       usesInputClock: spec.inputClock ?? false,
       open(tables, host): Processor {
-        processor = new Processor(node, tables, host, outlet, spec.onTimer as Callback<Timer> | undefined);
+        processor = new KeyedProcessor(node, tables, host, outlet, spec.onTimer as Callback<Timer> | undefined);
         return processor;
       },
     },

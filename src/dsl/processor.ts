@@ -1,17 +1,8 @@
-import { type Binary, decodeBinary } from '../codecs/binary.ts';
-import type { Codec } from '../codecs/codec.ts';
-import { TailraceError } from '../errors.ts';
+import type { Binary } from '../codecs/binary.ts';
 import type { Logger } from '../logger.ts';
-import type { Scope, Tables } from '../state/cells.ts';
-import { type Handles, openStores, type StateSpecs } from '../state/spec.ts';
-import type { Context, Timer } from './context.ts';
-import { type ProcessorNode, titleOf } from './graph.ts';
-import { Keyed } from './keyed.ts';
-import { outletOf, type SideTarget } from './side-output.ts';
-import { ALARM, OperatorSweeper } from './sweeper.ts';
-import { type DueTimer, OperatorTimers, type OutsideTime } from './timers.ts';
-import { checkedTimestamp, outsideTurn, type Turn } from './turn.ts';
-import type { Outlet } from './wiring.ts';
+import type { StateSpecs } from '../state/spec.ts';
+import type { Context } from './context.ts';
+import type { DueTimer, OperatorTimers, OutsideTime } from './timers.ts';
 
 /** The one key of shared stores. */
 export const SHARED_KEY: Binary = '';
@@ -24,151 +15,20 @@ export interface ProcessorHost extends OutsideTime {
   hurry(): void;
 }
 
-type AnyContext = Context<unknown, StateSpecs, unknown, StateSpecs>;
+export type AnyContext = Context<unknown, StateSpecs, unknown, StateSpecs>;
 export type Callback<T> = (value: T, context: AnyContext) => unknown;
 
-/** The key that state handles see during a callback. */
-class CallScope implements Scope {
-  current: Binary | undefined;
-  readonly sweeper: OperatorSweeper;
-  readonly #misuse: () => never;
-
-  constructor(processor: Processor, misuse: () => never, onlyKey?: Binary) {
-    this.sweeper = new OperatorSweeper(processor, () => onlyKey ?? this.key);
-    this.#misuse = misuse;
-  }
-
-  get key(): Binary {
-    return this.current ?? this.#misuse();
-  }
+/** What an operator uses of a turn: the time of what it is given, which it sets for what it emits. */
+export interface Timed {
+  timestamp: number;
 }
 
-/** A stateful operator in one task. It is also the context that its callbacks get, pointed at one key after another. */
-export class Processor implements AnyContext {
-  key: unknown;
-  timestamp = 0;
-  readonly partition: number;
-  readonly logger: Logger;
-  readonly state: Handles<StateSpecs>;
-  readonly shared: Handles<StateSpecs>;
+/** A stateful operator, as its task drives it. Elements reach it through the graph. */
+export interface Processor {
+  /** The key of the latest callback. */
+  readonly key: unknown;
   readonly timers: OperatorTimers;
-  readonly #node: ProcessorNode;
-  readonly #host: ProcessorHost;
-  readonly #outlet: Outlet<Keyed<unknown, unknown>>;
-  readonly #onTimer: Callback<Timer> | undefined;
-  readonly #onAlarm: Callback<string>;
-  readonly #keyScope: CallScope;
-  readonly #taskScope: CallScope;
-  #turn: Turn | undefined;
-
-  constructor(
-    node: ProcessorNode,
-    tables: Tables,
-    host: ProcessorHost,
-    outlet: Outlet<Keyed<unknown, unknown>>,
-    onTimer?: Callback<Timer>,
-  ) {
-    const misuse = (): never => this.#misuse();
-    const keyScope = new CallScope(this, misuse);
-    const taskScope = new CallScope(this, misuse, SHARED_KEY);
-    this.#keyScope = keyScope;
-    this.#taskScope = taskScope;
-    this.#node = node;
-    this.#host = host;
-    this.#outlet = outlet;
-    this.#onTimer = onTimer;
-    this.#onAlarm = (label) => {
-      keyScope.sweeper.ring(label);
-      taskScope.sweeper.ring(label);
-    };
-    this.partition = host.partition;
-    this.logger = host.logger;
-    this.state = openStores(node.state, tables, keyScope);
-    this.shared = openStores(node.shared, tables, taskScope);
-    this.timers = new OperatorTimers(tables, keyScope, host, { onTimer: !!onTimer, inputClock: node.usesInputClock });
-  }
-
-  readonly emit = (value: unknown, timestamp?: number): void => {
-    this.#send(this.#outlet, new Keyed(this.key, value, this.#keyScope.key), timestamp);
-  };
-
-  readonly emitTo = <T>(side: SideTarget<T>, value: T, timestamp?: number): void => {
-    const outlet = outletOf(side);
-    if (!outlet.isOwnedBy(this.#node)) {
-      throw new TailraceError('INVALID_TOPOLOGY', `List the side output in sideOutputs of the ${titleOf(this.#node)}.`);
-    }
-    this.#send(outlet, value, timestamp);
-  };
-
-  readonly advanceEventTime = (time: number): void => {
-    if (!this.#turn) this.#misuse();
-    this.timers.streamTime = Math.max(this.timers.streamTime, checkedTimestamp(time));
-  };
-
-  onElement(element: Keyed<unknown, unknown>, callback: Callback<unknown>, turn: Turn): void {
-    if (!(element instanceof Keyed)) {
-      throw new TailraceError(
-        'INVALID_TOPOLOGY',
-        `The ${titleOf(this.#node)} got an unkeyed element. Put keyBy before it.`,
-      );
-    }
-    if (turn.timestamp > this.timers.streamTime) this.timers.streamTime = turn.timestamp;
-    this.#call(element.key, Keyed.encodedKeyOf(element), callback, element.value, turn);
-  }
-
-  onBroadcast(value: unknown, callback: Callback<unknown>, turn: Turn): void {
-    this.#call(undefined, undefined, callback, value, turn);
-  }
-
-  onTimer({ key, clock, at, label }: DueTimer, turn: Turn): void {
-    if (label.startsWith(ALARM)) return this.#call(undefined, key, this.#onAlarm, label, turn);
-    if (!this.#onTimer) return;
-    this.#call(
-      decodeBinary(this.#node.keyCodec as Codec<unknown>, key),
-      key,
-      this.#onTimer,
-      { clock, at, label },
-      turn,
-    );
-  }
-
-  onCommand(key: Binary, callback: Callback<undefined>, turn: Turn): void {
-    this.#call(decodeBinary(this.#node.keyCodec as Codec<unknown>, key), key, callback, undefined, turn);
-  }
-
-  #send<T>(outlet: Outlet<T>, element: T, timestamp: number | undefined): void {
-    const turn = this.#turn ?? this.#misuse();
-    if (timestamp === undefined) return outlet.emit(element);
-    turn.timestamp = checkedTimestamp(timestamp);
-    outlet.emit(element);
-    turn.timestamp = this.timestamp;
-  }
-
-  #call<T>(key: unknown, encodedKey: Binary | undefined, callback: Callback<T>, value: T, turn: Turn): void {
-    if (this.#turn) {
-      throw new TailraceError(
-        'INVALID_TOPOLOGY',
-        `The ${titleOf(this.#node)} feeds itself. Loop through a topic instead.`,
-      );
-    }
-    this.key = key;
-    this.#keyScope.current = encodedKey;
-    this.#taskScope.current = SHARED_KEY;
-    this.timestamp = turn.timestamp;
-    this.#turn = turn;
-    try {
-      const result = callback(value, this);
-      if (result !== undefined && result instanceof Promise) {
-        result.catch(() => {}); // The error below says more than whatever it goes on to throw.
-        throw outsideTurn(`The ${titleOf(this.#node)} has an async callback, which would run`);
-      }
-    } finally {
-      this.#turn = this.#keyScope.current = this.#taskScope.current = undefined;
-    }
-    if (this.timers.urgent) this.#host.hurry();
-  }
-
-  #misuse(): never {
-    throw outsideTurn(`The context of the ${titleOf(this.#node)} was used`);
-  }
+  onTimer(timer: DueTimer, turn: Timed): void;
+  /** Runs a callback from outside the topology on one key's state. */
+  onCommand(key: Binary, callback: Callback<undefined>, turn: Timed): void;
 }

@@ -1,12 +1,6 @@
 import type { Observable } from 'rxjs';
+import type { SideTarget } from './context.ts';
 import { Outlet } from './wiring.ts';
-
-declare const accepts: unique symbol;
-
-/** The writing end of a side output. */
-export interface SideTarget<T> {
-  readonly [accepts]: (value: T) => void;
-}
 
 /**
  * A stream that operators write to beside their main one.

@@ -6,11 +6,13 @@ import { messageOf, TailraceError } from '../errors.ts';
 import { partitionName } from '../kafka/partition-name.ts';
 import { partitionFor } from '../kafka/partitioner.ts';
 import { captureTurn, TOMBSTONES, type Unreadable } from './audit.ts';
+import type { SideTarget } from './context.ts';
 import type { SourceNode } from './graph.ts';
 import { Keyed } from './keyed.ts';
-import { outletOf, type SideTarget } from './side-output.ts';
+import type { Place, Progress, RawFields, Reading } from './reading.ts';
+import { outletOf } from './side-output.ts';
 import type { InputTopic } from './topic.ts';
-import { checkedTimestamp, type Place, type RawFields, type Turn } from './turn.ts';
+import { checkedTimestamp } from './turn.ts';
 import { declare, Outlet } from './wiring.ts';
 
 export interface SourceOptions<V> {
@@ -26,21 +28,7 @@ export interface SourceOptions<V> {
   readonly eager?: boolean;
 }
 
-/**
- * Says that a partition has been read to where it ended at `time`.
- *
- * @example
- * progressOf(events).pipe(tap(({ value }) => readUpTo.set(value.partition, value.time)));
- */
-export interface Progress {
-  readonly topic: string;
-  readonly partition: number;
-  /** How many partitions the topic has. */
-  readonly partitions: number;
-  readonly time: number;
-}
-
-type ToElement<V, T> = (value: V, raw: RawFields, turn: Turn) => T;
+type ToElement<V, T> = (value: V, raw: RawFields, turn: Reading) => T;
 
 function read<V, T>(
   topic: InputTopic<unknown, V>,
@@ -61,7 +49,7 @@ function read<V, T>(
     keyCodec: keying === 'key' ? topic.key : text,
     singlePartition,
     eager,
-    read(raw: RawFields, turn: Turn): void {
+    read(raw: RawFields, turn: Reading): void {
       const bytes = raw.value();
       if (bytes === null && !codec.acceptsNull) return turn.host.metrics.add(TOMBSTONES, topic.name);
       let element: T;

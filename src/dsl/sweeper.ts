@@ -1,8 +1,5 @@
 import type { Lifetime, Sweeper, Ttl } from '../state/lifetime.ts';
-import type { OperatorTimers } from './timers.ts';
-
-/** Starts the labels of the timers that expire state. The store's name follows. */
-export const ALARM = '\0';
+import { ALARM, type OperatorTimers } from './timers.ts';
 
 /** Runs the TTLs of one operator's stores on its timers. */
 export class OperatorSweeper implements Sweeper {

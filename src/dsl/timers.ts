@@ -1,9 +1,11 @@
+import type { Binary } from '../codecs/binary.ts';
 import { TailraceError } from '../errors.ts';
-import { type Cells, NUMBER_FORMAT, type Scope, type Tables } from '../state/cells.ts';
+import { type Cells, NUMBER_FORMAT, type Tables } from '../state/cells.ts';
 import { type StoredTimer, TimerQueue } from '../state/timer-queue.ts';
 import type { Timer, TimerClock, Timers } from './context.ts';
-import { ALARM } from './sweeper.ts';
-import { requireTurn } from './turn.ts';
+
+/** Starts the labels of the timers that expire state. The store's name follows. */
+export const ALARM = '\0';
 
 const CLOCKS = ['turn', 'event', 'input', 'wall'] as const;
 const NEVER = Number.NEGATIVE_INFINITY;
@@ -15,6 +17,12 @@ export interface OutsideTime {
   readonly inputEnded: boolean;
 }
 
+/** The callback under way. Reading its key outside one throws. */
+export interface Call {
+  readonly key: Binary;
+  readonly timestamp: number;
+}
+
 export interface DueTimer extends StoredTimer, Timer {}
 
 /** The clocks and timer queues of one operator in one task. */
@@ -22,17 +30,17 @@ export class OperatorTimers implements Timers {
   streamTime: number;
   readonly #queues: Readonly<Record<Timer['clock'], TimerQueue>>;
   readonly #storedTime: Cells<number>;
-  readonly #scope: Scope;
+  readonly #call: Call;
   readonly #outside: OutsideTime;
   /** Why each clock cannot be used, for those that cannot. */
   readonly #refusals: Partial<Record<Timer['clock'], string>>;
 
-  constructor(tables: Tables, scope: Scope, outside: OutsideTime, has: { onTimer: boolean; inputClock: boolean }) {
+  constructor(tables: Tables, call: Call, outside: OutsideTime, has: { onTimer: boolean; inputClock: boolean }) {
     const queue = (clock: string): TimerQueue => new TimerQueue(tables, `$timers/${clock}`);
     this.#queues = { turn: queue('turn'), event: queue('event'), input: queue('input'), wall: queue('wall') };
     this.#storedTime = tables.table('$time', NUMBER_FORMAT);
     this.streamTime = this.#storedTime.get('') ?? NEVER;
-    this.#scope = scope;
+    this.#call = call;
     this.#outside = outside;
     this.#refusals = has.onTimer
       ? { input: has.inputClock ? undefined : 'inputClock: true' }
@@ -54,7 +62,7 @@ export class OperatorTimers implements Timers {
     if (lacking) throw new TailraceError('INVALID_TOPOLOGY', `An operator needs ${lacking} to set this timer.`);
     if (!Number.isFinite(at)) throw new RangeError(`A timer cannot be set for ${at}. Give milliseconds since 1970.`);
     if (label.startsWith(ALARM)) throw new RangeError("A timer's label cannot start with a NUL character.");
-    this.add(clock, { key: this.#scope.key, at, label });
+    this.add(clock, { key: this.#call.key, at, label });
   }
 
   /** As `set`, unchecked. */
@@ -63,11 +71,11 @@ export class OperatorTimers implements Timers {
   }
 
   cancel(clock: TimerClock, at: number, label = ''): void {
-    this.#queues[clock].cancel({ key: this.#scope.key, at, label });
+    this.#queues[clock].cancel({ key: this.#call.key, at, label });
   }
 
   nextTurn(label?: string): void {
-    this.set('turn', requireTurn('A timer was set').timestamp, label);
+    this.set('turn', this.#call.timestamp, label);
   }
 
   /** Whether a timer may have to fire before the next record. */

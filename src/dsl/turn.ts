@@ -1,23 +1,11 @@
 import { TailraceError } from '../errors.ts';
-import type { TopicPartition } from '../kafka/port.ts';
 import type { Header, Payload } from '../kafka/records/batch.ts';
 import type { Metrics } from '../metrics.ts';
 import type { AsyncNode, OutputNode, ShuffleNode, SinkConnectorNode } from './graph.ts';
 import type { Keyed } from './keyed.ts';
+import type { Place, RawFields, Reading } from './reading.ts';
 
 export const NO_HEADERS: readonly Header[] = [];
-
-export interface Place extends TopicPartition {
-  /** How many partitions the topic has. */
-  readonly partitions: number;
-}
-
-/** The parts of a Kafka record, decoded on demand. */
-export interface RawFields {
-  key(): Buffer | null;
-  value(): Buffer | null;
-  headers(): readonly Header[];
-}
 
 /** What nodes ask of the task that they run in. Timestamp and headers come from the turn. */
 export interface TurnHost {
@@ -36,7 +24,7 @@ export interface Failure {
 }
 
 /** The synchronous processing of one record or timer, to the end. A task has one, which it fills in anew each time. */
-export class Turn {
+export class Turn implements Reading {
   readonly host: TurnHost;
   /** Where the record that led to this turn was read. A timer's turn has no place. */
   place: Place | undefined;

@@ -1,8 +1,8 @@
 import type { Observable, OperatorFunction } from 'rxjs';
 import type { Codec } from '../../codecs/codec.ts';
+import type { SideTarget } from '../../dsl/context.ts';
 import type { Keyed } from '../../dsl/keyed.ts';
 import { coProcess, typeOf } from '../../dsl/process.ts';
-import type { SideTarget } from '../../dsl/side-output.ts';
 import { type Duration, millisecondsOf } from '../../duration.ts';
 import { withoutNulls } from '../support/fold.ts';
 import { IDLE, IdleTimeout } from '../support/idle.ts';

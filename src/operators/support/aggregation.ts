@@ -1,7 +1,7 @@
 import type { Observable, OperatorFunction } from 'rxjs';
+import type { SideTarget } from '../../dsl/context.ts';
 import type { Keyed } from '../../dsl/keyed.ts';
 import { process, typeOf } from '../../dsl/process.ts';
-import type { SideTarget } from '../../dsl/side-output.ts';
 import { TailraceError } from '../../errors.ts';
 import { windowed } from '../windows/windowed.ts';
 import type { Scheme, Windowed, Windows } from '../windows/windows.ts';

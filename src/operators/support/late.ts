@@ -1,6 +1,5 @@
-import type { TaskContext } from '../../dsl/context.ts';
+import type { SideTarget, TaskContext } from '../../dsl/context.ts';
 import { counter } from '../../dsl/record.ts';
-import type { SideTarget } from '../../dsl/side-output.ts';
 
 /**
  * A record that was left out because its windows had closed.

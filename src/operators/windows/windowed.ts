@@ -1,7 +1,7 @@
 import type { OperatorFunction } from 'rxjs';
+import type { SideTarget } from '../../dsl/context.ts';
 import type { Keyed } from '../../dsl/keyed.ts';
 import { process, typeOf } from '../../dsl/process.ts';
-import type { SideTarget } from '../../dsl/side-output.ts';
 import type { Fold } from '../support/fold.ts';
 import { IDLE, IdleTimeout } from '../support/idle.ts';
 import { type Late, reportLate } from '../support/late.ts';

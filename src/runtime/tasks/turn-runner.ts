@@ -3,7 +3,7 @@ import { NotReady } from '../../codecs/codec.ts';
 import { buildGraph } from '../../dsl/build.ts';
 import type { AsyncNode, Node, OutputNode, ShuffleNode, SinkConnectorNode } from '../../dsl/graph.ts';
 import type { Keyed } from '../../dsl/keyed.ts';
-import { isFaultOfRecord } from '../../dsl/source.ts';
+import { isFaultOfRecord } from '../../dsl/reading.ts';
 import { type RawFields, setActiveTurn, Turn, type TurnHost } from '../../dsl/turn.ts';
 import { partitionFor } from '../../kafka/partitioner.ts';
 import type { Payload } from '../../kafka/records/batch.ts';
