@@ -1,9 +1,9 @@
-import type { Lifetime, Sweeper, Ttl } from '../state/lifetime.ts';
+import type { Sweeper, Ttl } from '../state/ttl.ts';
 import { ALARM, type OperatorTimers } from './timers.ts';
 
 /** Runs the TTLs of one operator's stores on its timers. */
 export class OperatorSweeper implements Sweeper {
-  readonly #lifetimes = new Map<string, Lifetime>();
+  readonly #alarms = new Map<string, () => void>();
   readonly #context: { readonly timers: OperatorTimers; readonly timestamp: number };
   readonly #key: () => string;
 
@@ -18,8 +18,8 @@ export class OperatorSweeper implements Sweeper {
     return Number.isFinite(now) ? now : this.#context.timestamp;
   }
 
-  enrol(store: string, lifetime: Lifetime): void {
-    this.#lifetimes.set(ALARM + store, lifetime);
+  enrol(store: string, onAlarm: () => void): void {
+    this.#alarms.set(ALARM + store, onAlarm);
   }
 
   remind(store: string, clock: Ttl['clock'], at: number): void {
@@ -27,6 +27,6 @@ export class OperatorSweeper implements Sweeper {
   }
 
   ring(label: string): void {
-    this.#lifetimes.get(label)?.onAlarm();
+    this.#alarms.get(label)?.();
   }
 }

@@ -1,6 +1,6 @@
 import { type Binary, decodeBinary, toBinary } from '../codecs/binary.ts';
 import type { Codec } from '../codecs/codec.ts';
-import type { Sweeper } from './lifetime.ts';
+import type { Sweeper } from './ttl.ts';
 
 /** How a table's values are stored. */
 export interface Format<V> {

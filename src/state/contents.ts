@@ -1,8 +1,6 @@
-import type { ListState } from './list-state.ts';
-import type { MapState } from './map-state.ts';
+import type { ListState, MapState, ValueState } from './handles.ts';
 import type { MapKey } from './ordered-key.ts';
 import type { StateSpec, TimeRange } from './spec.ts';
-import type { ValueState } from './value-state.ts';
 
 /** All that a store holds for the handle's key, if anything: a value, a list's items or a map's entries. */
 export function contentsOf(spec: StateSpec<unknown>, handle: unknown, range: TimeRange = {}): unknown {

@@ -1,11 +1,10 @@
 import { delimit } from '../codecs/binary.ts';
 import { NUMBER_FORMAT, type Scope, type Tables } from './cells.ts';
-import { Lifetime, type Ttl } from './lifetime.ts';
-import type { ListState } from './list-state.ts';
-import type { MapState } from './map-state.ts';
+import type { ListState, MapState, ValueState } from './handles.ts';
+import { Lifetime } from './lifetime.ts';
 import { decodeMapKey, decodeNumber, encodeMapKey, encodeNumber, type MapKey, NUMBER_BYTES } from './ordered-key.ts';
 import { SortedIndex } from './sorted-index.ts';
-import type { ValueState } from './value-state.ts';
+import type { Ttl } from './ttl.ts';
 
 // Each kind of state with a TTL: the plain store, and its deadlines in tables beside it.
 

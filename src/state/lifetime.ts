@@ -1,17 +1,5 @@
 import { type Cells, NUMBER_FORMAT, type Scope, type Tables } from './cells.ts';
-
-export interface Ttl {
-  readonly durationMs: number;
-  readonly clock: 'wall' | 'event';
-}
-
-/** What stores with a TTL ask of their operator. A query has none, and sees what has not been swept yet. */
-export interface Sweeper {
-  now(clock: Ttl['clock']): number;
-  enrol(store: string, lifetime: Lifetime): void;
-  /** Has `onAlarm` of that store's lifetime called for the current key. */
-  remind(store: string, clock: Ttl['clock'], at: number): void;
-}
+import type { Ttl } from './ttl.ts';
 
 /** The contents of one store for the current key, in the order in which they expire. */
 export interface Perishable {
@@ -39,7 +27,7 @@ export class Lifetime {
     this.#scope = scope;
     this.#contents = contents;
     this.#alarms = tables.table(`${name}/alarms`, NUMBER_FORMAT);
-    scope.sweeper?.enrol(name, this);
+    scope.sweeper?.enrol(name, () => this.#onAlarm());
   }
 
   /** The deadline of something that is written now. */
@@ -55,7 +43,7 @@ export class Lifetime {
     if (alarm !== undefined && alarm <= this.#now()) this.#sweep(Number.POSITIVE_INFINITY);
   }
 
-  onAlarm(): void {
+  #onAlarm(): void {
     const next = this.#sweep(DROPS_PER_TURN);
     if (next === undefined) this.#alarms.delete(this.#scope.key);
     else this.#arm(next);

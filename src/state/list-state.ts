@@ -3,24 +3,8 @@ import type { Codec } from '../codecs/codec.ts';
 import { structured } from '../codecs/structured.ts';
 import { type Cells, type Format, formatOf, NUMBER_FORMAT, type Scope, type Tables } from './cells.ts';
 import { expiringList } from './expiring.ts';
+import type { ListState } from './handles.ts';
 import { defined, type StateOptions, type StateSpec, ttlOf } from './spec.ts';
-
-/**
- * A list for the current key, with one stored entry for each item, so that `push` and `shift` cost the same at any
- * size.
- *
- * @example
- * state.recent.push(click);
- * if (state.recent.length > 10) state.recent.shift();
- */
-export interface ListState<V> extends Iterable<V> {
-  readonly length: number;
-  /** A negative index counts from the end. */
-  at(index: number): V | undefined;
-  push(value: V): void;
-  shift(): V | undefined;
-  clear(): void;
-}
 
 /** The items' positions, from `start` and before `end`. */
 type Bounds = readonly [start: number, end: number];

@@ -3,36 +3,10 @@ import type { Codec } from '../codecs/codec.ts';
 import { structured } from '../codecs/structured.ts';
 import { type Cells, type Format, formatOf, type Scope, type Tables } from './cells.ts';
 import { expiringMap } from './expiring.ts';
+import type { MapRange, MapState } from './handles.ts';
 import { decodeMapKey, encodeMapKey, type MapKey } from './ordered-key.ts';
 import { SortedIndex } from './sorted-index.ts';
 import { defined, type StateOptions, type StateSpec, ttlOf } from './spec.ts';
-
-export interface MapRange {
-  /** The lowest key to include. An array sorts just before the longer ones that start with it. */
-  readonly from?: MapKey;
-  /** The lowest key to leave out. */
-  readonly to?: MapKey;
-  readonly reverse?: boolean;
-}
-
-/**
- * A sorted map for the current key, with one stored entry for each value. It may be changed while it is iterated.
- *
- * @example
- * for (const [id, order] of state.orders.entries({ from: 100 })) emit({ id, order });
- */
-export interface MapState<K extends MapKey, V> extends Iterable<[K, V]> {
-  readonly size: number;
-  get(key: K): V | undefined;
-  has(key: K): boolean;
-  set(key: K, value: V): void;
-  /** Returns whether the key was there. */
-  delete(key: K): boolean;
-  clear(): void;
-  keys(range?: MapRange): IterableIterator<K>;
-  values(range?: MapRange): IterableIterator<V>;
-  entries(range?: MapRange): IterableIterator<[K, V]>;
-}
 
 class SortedMap<K extends MapKey, V> implements MapState<K, V> {
   readonly #index: SortedIndex;

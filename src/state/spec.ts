@@ -1,7 +1,7 @@
 import { type Duration, millisecondsOf } from '../duration.ts';
 import { TailraceError } from '../errors.ts';
 import type { Scope, Tables } from './cells.ts';
-import type { Ttl } from './lifetime.ts';
+import type { Ttl } from './ttl.ts';
 
 declare const handle: unique symbol;
 

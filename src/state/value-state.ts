@@ -2,19 +2,8 @@ import type { Codec } from '../codecs/codec.ts';
 import { structured } from '../codecs/structured.ts';
 import { type Cells, formatOf, NUMBER_FORMAT, type Scope } from './cells.ts';
 import { expiringValue } from './expiring.ts';
+import type { ValueState } from './handles.ts';
 import { defined, type StateOptions, type StateSpec, ttlOf } from './spec.ts';
-
-/**
- * One value for the current key. After changing a value in place, `set` it again.
- *
- * @example
- * state.total.set((state.total.get() ?? 0) + amount);
- */
-export interface ValueState<V> {
-  get(): V | undefined;
-  set(value: V): void;
-  clear(): void;
-}
 
 class Value<V> implements ValueState<V> {
   readonly #cells: Cells<V>;

@@ -1,8 +1,8 @@
 import { JsonPicker } from '../../codecs/json-scan/picker.ts';
+import type { Span } from '../../codecs/json-scan/span.ts';
 import { rawElements, rawMembers } from '../../codecs/json-scan/text.ts';
 import { TailraceError } from '../../errors.ts';
 import type { CdcRecord } from '../dialect.ts';
-import type { ConnectRecords } from './connect/records.ts';
 import type { ConnectMessage } from './connect/schema.ts';
 import { DATABASES } from './debezium/databases.ts';
 import type { Raw } from './fields.ts';
@@ -31,7 +31,7 @@ export function nameChangeMistake(
   format: string,
   record: CdcRecord,
   message: ConnectMessage,
-  records: ConnectRecords,
+  keys: { key(record: CdcRecord): Span },
 ): void {
   const { op, connector, opType, table, collections } = cluesIn(message.payload);
   if (collections) {
@@ -43,7 +43,7 @@ export function nameChangeMistake(
   if (op && connector) {
     const database = DATABASES.find(({ connectors }) => connectors.some((name) => connector === `"${name}"`));
     if (database && database.format !== format) throw wrongFormat(format, database.format);
-  } else if (format !== 'goldengate' && isBareRow(message, records.key(record).raw() ?? 'null')) {
+  } else if (format !== 'goldengate' && isBareRow(message, keys.key(record).raw() ?? 'null')) {
     throw setUp(
       `topic ${record.topic} holds bare rows instead of Debezium envelopes, as ExtractNewRecordState writes them. ` +
         'Remove that transformation from the connector, or read topics that it does not flatten.',

@@ -10,7 +10,7 @@ import { struct } from './columns/nested.ts';
 import type { DeltaEntry } from './entry.ts';
 import { Snapshot } from './log/snapshot.ts';
 import { progressIn, tableFeed } from './progress.ts';
-import type { DeltaSourceOptions } from './source.ts';
+import type { DeltaSourceOptions } from './source-options.ts';
 import { localStorage } from './storage/local.ts';
 import type { Storage } from './storage/port.ts';
 import { Tail, type TailPosition } from './table/tail.ts';

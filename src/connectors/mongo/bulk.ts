@@ -1,7 +1,7 @@
 import { type AnyBulkWriteOperation, type Collection, MongoBulkWriteError, type WriteError } from 'mongodb';
 import { blamesDocument, foundNewer } from './failures.ts';
 import { GUARD, type Guard, type Guarded, isOlder } from './guards.ts';
-import type { DocumentId } from './sink.ts';
+import type { DocumentId } from './options.ts';
 
 export interface Write {
   readonly id: DocumentId;

@@ -1,6 +1,6 @@
 import type { Collection, Db } from 'mongodb';
 import { type Logger, TailraceError } from '../../index.ts';
-import type { DocumentId } from './sink.ts';
+import type { DocumentId } from './options.ts';
 
 const FORMAT_VERSION = 1;
 

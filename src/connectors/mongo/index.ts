@@ -1,1 +1,2 @@
-export { type BsonValues, type MongoOptions, toMongo } from './sink.ts';
+export type { BsonValues, MongoOptions } from './options.ts';
+export { toMongo } from './sink.ts';

@@ -4,7 +4,7 @@ import type { SinkContext, SinkRecord, SinkWriter } from '../../index.ts';
 import { applyWrites, type Collections, identityOf, type Write } from './bulk.ts';
 import { explain, invalidTarget } from './failures.ts';
 import { claimEpoch, GUARD, type Guarded, sideCollection } from './guards.ts';
-import type { BsonValues, MongoOptions } from './sink.ts';
+import type { BsonValues, MongoOptions } from './options.ts';
 
 /** MongoDB's limit, less the command that the document travels in. */
 const MAX_DOCUMENT_BYTES = 16 * 2 ** 20 - 1024;

@@ -2,8 +2,8 @@ import { z } from 'zod';
 import type { Binary } from '../../codecs/binary.ts';
 import type { Tables } from '../../state/cells.ts';
 import { contentsOf } from '../../state/contents.ts';
-import { type ListState, listStart } from '../../state/list-state.ts';
-import type { MapState } from '../../state/map-state.ts';
+import type { ListState, MapState } from '../../state/handles.ts';
+import { listStart } from '../../state/list-state.ts';
 import { decodeMapKey, encodeMapKey, type MapKey } from '../../state/ordered-key.ts';
 import type { StoreInfo } from './catalog.ts';
 

@@ -2,12 +2,12 @@ import { type Clock, sleep } from '../../clock.ts';
 import { TailraceError } from '../../errors.ts';
 import { partitionName } from '../partition-name.ts';
 import type { Admin } from '../port.ts';
-import type { EmbeddedBroker } from './broker.ts';
+import type { BrokerState } from './broker-state.ts';
 
 const UNSTABLE_RETRY_MS = 20;
 
 /** `reach` gives the broker, or throws once the driver is closed. */
-export function embeddedAdmin(reach: () => EmbeddedBroker, clock: Clock): Admin {
+export function embeddedAdmin(reach: () => BrokerState, clock: Clock): Admin {
   return {
     listTopics: async () => [...reach().topics.keys()],
 

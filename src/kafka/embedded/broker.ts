@@ -3,6 +3,7 @@ import { type Clock, systemClock } from '../../clock.ts';
 import { TailraceError } from '../../errors.ts';
 import { partitionName } from '../partition-name.ts';
 import type { Driver, TopicPartition } from '../port.ts';
+import type { BrokerState, EmbeddedTopic } from './broker-state.ts';
 import { EmbeddedDriver } from './driver.ts';
 import { Group } from './group.ts';
 import { PartitionLog } from './log.ts';
@@ -10,14 +11,8 @@ import { Transactions } from './transactions.ts';
 
 const DEFAULT_CONFIG = { 'max.message.bytes': '1048588', 'cleanup.policy': 'delete' };
 
-export interface EmbeddedTopic {
-  readonly id: string;
-  readonly config: Readonly<Record<string, string>>;
-  readonly logs: PartitionLog[];
-}
-
 /** Kafka's semantics in memory: partitions, transactions and groups, for the real runtime to run on. */
-export class EmbeddedBroker {
+export class EmbeddedBroker implements BrokerState {
   readonly topics: Map<string, EmbeddedTopic> = new Map();
   readonly groups: Map<string, Group> = new Map();
   readonly transactions: Transactions;

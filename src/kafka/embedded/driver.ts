@@ -2,20 +2,20 @@ import type { Clock } from '../../clock.ts';
 import { TailraceError } from '../../errors.ts';
 import type { Admin, Driver, GroupOptions, Membership, Producer, Reader } from '../port.ts';
 import { embeddedAdmin } from './admin.ts';
-import type { EmbeddedBroker } from './broker.ts';
+import type { BrokerState } from './broker-state.ts';
 import { EmbeddedMembership } from './membership.ts';
 import { EmbeddedProducer } from './producer.ts';
 import { EmbeddedReader } from './reader.ts';
 
 export class EmbeddedDriver implements Driver {
   readonly admin: Admin;
-  readonly #broker: EmbeddedBroker;
+  readonly #broker: BrokerState;
   readonly #clock: Clock;
   readonly #readers: EmbeddedReader[] = [];
   readonly #memberships: EmbeddedMembership[] = [];
   #closed = false;
 
-  constructor(broker: EmbeddedBroker, clock: Clock) {
+  constructor(broker: BrokerState, clock: Clock) {
     this.#broker = broker;
     this.#clock = clock;
     this.admin = embeddedAdmin(this.#reach, clock);
@@ -44,7 +44,7 @@ export class EmbeddedDriver implements Driver {
     await Promise.all(this.#readers.map((reader) => reader.close()));
   }
 
-  readonly #reach = (): EmbeddedBroker => {
+  readonly #reach = (): BrokerState => {
     if (this.#closed) throw new TailraceError('BROKER_UNREACHABLE', 'The driver has been closed.');
     return this.#broker;
   };

@@ -1,7 +1,7 @@
 import { TailraceError } from '../../errors.ts';
 import type { CommittedOffset, Generation, PartitionWrite, Producer } from '../port.ts';
 import { refuseGiants } from '../record-size.ts';
-import type { EmbeddedBroker } from './broker.ts';
+import type { BrokerState as EmbeddedBroker } from './broker-state.ts';
 import type { Transaction } from './transactions.ts';
 
 const BATCH_HEADER_BYTES = 61;

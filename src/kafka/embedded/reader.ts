@@ -1,14 +1,14 @@
 import { TailraceError } from '../../errors.ts';
 import { partitionName } from '../partition-name.ts';
 import type { Chunk, Feed, PartitionOffset, Reader } from '../port.ts';
-import type { EmbeddedBroker } from './broker.ts';
+import type { BrokerState } from './broker-state.ts';
 
 export class EmbeddedReader implements Reader {
-  readonly #broker: EmbeddedBroker;
+  readonly #broker: BrokerState;
   readonly #onChange: () => void;
   readonly #feeds = new Set<Feed>();
 
-  constructor(broker: EmbeddedBroker, onChange: () => void) {
+  constructor(broker: BrokerState, onChange: () => void) {
     this.#broker = broker;
     this.#onChange = onChange;
   }

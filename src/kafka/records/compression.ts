@@ -1,15 +1,8 @@
+import type { Compression } from './compressor.ts';
+
 /** In the order of their numbers in a batch's attributes. */
 export const COMPRESSION_TYPES = ['none', 'gzip', 'snappy', 'lz4', 'zstd'] as const;
 export type CompressionType = (typeof COMPRESSION_TYPES)[number];
-
-/** The code that node:zlib gives a result over its limit. The other formats use it too. */
-export const TOO_LARGE = 'ERR_BUFFER_TOO_LARGE';
-
-export interface Compression {
-  compress(bytes: Buffer): Buffer;
-  /** Throws TOO_LARGE, without allocating it, for a result of more than `limit` bytes. */
-  decompress(bytes: Buffer, limit: number): Buffer;
-}
 
 const LOADERS: Record<CompressionType, () => Promise<Compression>> = {
   none: async () => ({ compress: (bytes) => bytes, decompress: (bytes) => bytes }),
@@ -29,8 +22,4 @@ export function loadCompression(type: CompressionType): Promise<Compression> {
   const compression = loaded.get(type) ?? LOADERS[type]();
   loaded.set(type, compression);
   return compression;
-}
-
-export function checkSize(size: number, limit: number): void {
-  if (size > limit) throw Object.assign(new RangeError(`More than ${limit} bytes.`), { code: TOO_LARGE });
 }

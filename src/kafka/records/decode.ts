@@ -1,6 +1,7 @@
 import { TailraceError } from '../../errors.ts';
 import type { RecordBatch } from './batch.ts';
-import { COMPRESSION_TYPES, type Compression, loadCompression, TOO_LARGE } from './compression.ts';
+import { COMPRESSION_TYPES, loadCompression } from './compression.ts';
+import { type Compression, TOO_LARGE } from './compressor.ts';
 import {
   APPEND_TIME,
   AT,

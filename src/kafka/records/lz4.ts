@@ -1,5 +1,5 @@
 import lz4 from 'lz4-napi';
-import { checkSize } from './compression.ts';
+import { checkSize } from './compressor.ts';
 
 const MAGIC = 0x184d2204;
 const INDEPENDENT_BLOCKS = 0x20;

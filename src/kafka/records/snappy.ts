@@ -1,5 +1,5 @@
 import snappy from 'snappy';
-import { checkSize } from './compression.ts';
+import { checkSize } from './compressor.ts';
 
 /** Java clients wrap their blocks in this framing; librdkafka writes one bare block. Everyone reads both. */
 const XERIAL_MAGIC = Buffer.from('\x82SNAPPY\0', 'latin1');

@@ -1,5 +1,5 @@
 import zstd from '@bokuweb/zstd-wasm';
-import { type Compression, checkSize } from './compression.ts';
+import { type Compression, checkSize } from './compressor.ts';
 
 const MAGIC = 0xfd2fb528;
 const SINGLE_SEGMENT = 0x20;

@@ -1,7 +1,8 @@
 import type { Codec } from '../../codecs/codec.ts';
 import { structured } from '../../codecs/structured.ts';
 import type { Context, Timer } from '../../dsl/context.ts';
-import { type MapState, mapState } from '../../state/map-state.ts';
+import type { MapState } from '../../state/handles.ts';
+import { mapState } from '../../state/map-state.ts';
 import type { StateSpec } from '../../state/spec.ts';
 import { framed } from '../support/framed.ts';
 import type { Windowed } from '../windows/windows.ts';

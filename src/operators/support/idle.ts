@@ -1,6 +1,7 @@
 import type { Context } from '../../dsl/context.ts';
+import type { ValueState } from '../../state/handles.ts';
 import type { StateSpec } from '../../state/spec.ts';
-import { type ValueState, valueState } from '../../state/value-state.ts';
+import { valueState } from '../../state/value-state.ts';
 
 export const IDLE = 'idle';
 

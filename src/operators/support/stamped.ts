@@ -1,7 +1,8 @@
 import type { Codec } from '../../codecs/codec.ts';
 import { structured } from '../../codecs/structured.ts';
+import type { ValueState } from '../../state/handles.ts';
 import type { StateOptions, StateSpec, TtlOptions } from '../../state/spec.ts';
-import { type ValueState, valueState } from '../../state/value-state.ts';
+import { valueState } from '../../state/value-state.ts';
 import { framed } from './framed.ts';
 
 export interface Stamped<V> {

@@ -1,6 +1,7 @@
 import { type Duration, millisecondsOf } from '../../duration.ts';
 import { TailraceError } from '../../errors.ts';
-import { scheme, type WindowOptions, type Windows } from './windows.ts';
+import { scheme } from './scheme.ts';
+import type { WindowOptions, Windows } from './windows.ts';
 
 export interface TumblingOptions extends WindowOptions {
   readonly size: Duration;

@@ -2,15 +2,12 @@ import { nullable } from '../../codecs/basic.ts';
 import { type Binary, delimit, toBinary, toPayload, undelimit } from '../../codecs/binary.ts';
 import type { Codec } from '../../codecs/codec.ts';
 import { type Cells, type Format, formatOf, type Scope } from '../../state/cells.ts';
-import { type MapState, mapState } from '../../state/map-state.ts';
+import type { MapState } from '../../state/handles.ts';
+import { mapState } from '../../state/map-state.ts';
 import { decodeNumber, encodeNumber, NUMBER_BYTES } from '../../state/ordered-key.ts';
 import type { StateSpec } from '../../state/spec.ts';
-import type { Scheme, Windowed } from './windows.ts';
-
-/** One key's aggregate in one window, with the latest timestamp among its records. */
-export interface Pane<A> extends Windowed<A> {
-  readonly timestamp: number;
-}
+import type { Pane } from './pane.ts';
+import type { Windowed } from './windows.ts';
 
 /** The current window and the one in its grace, which is all that most keys have. */
 const HEAD_PANES = 2;
@@ -105,7 +102,7 @@ function panesFormat<A>(values: Format<A>): Format<Pane<A>[]> {
   };
 }
 
-export function paneState<A>(name: string, codec: Codec<A>, { endsOutside }: Scheme): StateSpec<PaneStore<A>> {
+export function paneState<A>(name: string, codec: Codec<A>, endsOutside: 0 | 1): StateSpec<PaneStore<A>> {
   const format = panesFormat(formatOf(nullable(codec)) as Format<A>);
   const earlier = mapState<number, Pane<A>>({
     encode: (pane) => toPayload(format.write([pane])),

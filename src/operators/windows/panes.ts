@@ -1,8 +1,10 @@
 import type { Context, Timer, Timers } from '../../dsl/context.ts';
 import type { StateSpec } from '../../state/spec.ts';
 import { copyOf, type Fold, forEmitting, returned } from '../support/fold.ts';
-import type { Pane, PaneStore } from './pane-store.ts';
-import type { Scheme, Windowed } from './windows.ts';
+import type { Pane } from './pane.ts';
+import type { PaneStore } from './pane-store.ts';
+import type { Placement, Scheme } from './scheme.ts';
+import type { Windowed } from './windows.ts';
 
 type PaneContext<K, A> = Omit<Context<K, { panes: StateSpec<PaneStore<A>> }, Windowed<A | null>>, 'shared'>;
 
@@ -18,7 +20,7 @@ function remind(timers: Timers, step: string, start: number, at: number): void {
 }
 
 /** The life of one operator's panes: each is filled, closed and deleted. Which ones there are is up to the scheme. */
-export class Panes<K, V, A> {
+export class Panes<K, V, A> implements Placement<A> {
   readonly #scheme: Scheme;
   readonly #fold: Fold<K, V, A>;
   // The record at hand.
@@ -40,7 +42,7 @@ export class Panes<K, V, A> {
     this.#context = context;
     this.#value = value;
     this.#taken = false;
-    this.#scheme.place(this as Panes<unknown, unknown, unknown>, context.timestamp);
+    this.#scheme.place(this, context.timestamp);
     return this.#taken;
   }
 
@@ -65,8 +67,7 @@ export class Panes<K, V, A> {
     return end + this.#scheme.closesAfterMs > this.#context.timers.now('event');
   }
 
-  /** Adds the record to the `stored` pane with this start, or to a new one, which may begin with other contents. */
-  add(start: number, end: number, stored: Pane<A> | undefined, contents: Pane<A> | undefined = undefined): void {
+  add(start: number, end: number, stored: Pane<A> | undefined, contents?: Pane<A>): void {
     const { key, timestamp } = this.#context;
     const before = contents ?? stored;
     const value = returned(
@@ -89,7 +90,6 @@ export class Panes<K, V, A> {
     return { ...pane, value: copyOf(pane.value, this.#fold.codec) };
   }
 
-  /** Withdraws sessions in favour of one with this start, and returns their joint contents. */
   merge(sessions: readonly Pane<A>[], start: number): Pane<A> | undefined {
     const { key, emit } = this.#context;
     let merged: Pane<A> | undefined;

@@ -1,6 +1,7 @@
 import { type Duration, millisecondsOf } from '../../duration.ts';
-import type { Pane } from './pane-store.ts';
-import { type Emit, scheme, type WindowOptions, type Windows } from './windows.ts';
+import type { Pane } from './pane.ts';
+import { scheme } from './scheme.ts';
+import type { Emit, WindowOptions, Windows } from './windows.ts';
 
 export interface SessionOptions<E extends Emit> extends WindowOptions<E> {
   /** The longest pause within a session. */

@@ -1,6 +1,7 @@
 import { type Duration, millisecondsOf } from '../../duration.ts';
-import type { Pane } from './pane-store.ts';
-import { scheme, type WindowOptions, type Windows } from './windows.ts';
+import type { Pane } from './pane.ts';
+import { scheme } from './scheme.ts';
+import type { WindowOptions, Windows } from './windows.ts';
 
 export interface SlidingOptions extends WindowOptions {
   /** The greatest distance between two records of one window. */

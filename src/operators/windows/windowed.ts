@@ -7,7 +7,8 @@ import { IDLE, IdleTimeout } from '../support/idle.ts';
 import { type Late, reportLate } from '../support/late.ts';
 import { paneState } from './pane-store.ts';
 import { Panes } from './panes.ts';
-import type { Scheme, Windowed } from './windows.ts';
+import type { Scheme } from './scheme.ts';
+import type { Windowed } from './windows.ts';
 
 interface WindowedOptions<K, V> {
   readonly name: string;
@@ -26,7 +27,7 @@ export function windowed<K, V, A>(
   const idle = window.idleMs ? new IdleTimeout(name, window.idleMs, allClosedAt) : undefined;
   return process({
     name,
-    state: { panes: paneState(name, fold.codec, window) },
+    state: { panes: paneState(name, fold.codec, window.endsOutside) },
     shared: idle?.stores,
     inputClock: idle !== undefined,
     sideOutputs: late && [late],

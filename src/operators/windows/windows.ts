@@ -1,6 +1,4 @@
-import { type Duration, millisecondsOf } from '../../duration.ts';
-import { TailraceError } from '../../errors.ts';
-import type { Panes } from './panes.ts';
+import type { Duration } from '../../duration.ts';
 
 /**
  * A window's result. `end` lies just outside a tumbling or hopping window, and just inside a sliding or session one.
@@ -37,43 +35,4 @@ declare const retraction: unique symbol;
  */
 export interface Windows<Retraction = never> {
   readonly [retraction]?: Retraction;
-}
-
-/** What an aggregation needs to know of its windows. */
-export interface Scheme extends Windows {
-  readonly final: boolean;
-  readonly idleMs: number | undefined;
-  /** From a window's `end` to the first event time at which it is closed. */
-  readonly closesAfterMs: number;
-  /** From then until it is deleted. */
-  readonly keptMs: number;
-  /** 1 if `end` lies outside the window. */
-  readonly endsOutside: 0 | 1;
-  readonly merges: boolean;
-  /** The latest `end` of a window that a record with this timestamp can lead to. */
-  lastEnd(timestamp: number): number;
-  /** Adds the current record to its open windows. */
-  place(panes: Panes<unknown, unknown, unknown>, timestamp: number): void;
-}
-
-type Shape = Pick<Scheme, 'endsOutside' | 'lastEnd' | 'place'> & {
-  /** How far beyond its last instant a window can take a record in. */
-  readonly reachMs?: number;
-  /** How long later windows are made from a closed one. */
-  readonly neededMs?: number;
-};
-
-export function scheme(options: WindowOptions, { reachMs, neededMs = 0, ...shape }: Shape): Scheme {
-  const { grace = 0, emit = 'updates', retention = 0, idle } = options;
-  if (emit !== 'updates' && emit !== 'final') {
-    throw new TailraceError('INVALID_TOPOLOGY', `A window's emit cannot be '${emit}'. Give 'updates' or 'final'.`);
-  }
-  return {
-    ...shape,
-    final: emit === 'final',
-    idleMs: idle === undefined ? undefined : millisecondsOf(idle, "A window's idle timeout", 1),
-    closesAfterMs: 1 - shape.endsOutside + (reachMs ?? 0) + millisecondsOf(grace, "A window's grace"),
-    keptMs: Math.max(neededMs, millisecondsOf(retention, "A window's retention")),
-    merges: reachMs !== undefined,
-  };
 }
