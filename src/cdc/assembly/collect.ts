@@ -1,10 +1,10 @@
 import type { Observable } from 'rxjs';
 import { broadcast, type Keyed, process } from '../../index.ts';
-import { queryable } from '../queries/assemblies.ts';
 import { inconsistent } from './audit.ts';
 import { continueDispatch, dispatch } from './dispatch.ts';
 import type { Beacon, Piece } from './messages.ts';
 import { discrepancy, fullness, newPending, type Pending } from './pending.ts';
+import { queryable } from './queryable.ts';
 import type { Setup } from './setup.ts';
 import { sortIn } from './sort-in.ts';
 import { type Collecting, collectStores } from './stores.ts';

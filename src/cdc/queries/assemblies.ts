@@ -1,4 +1,6 @@
+// biome-ignore lint/style/noRestrictedImports: This searches the graph for the HTTP API, and the graph is not public.
 import type { Node, ProcessorNode } from '../../dsl/graph.ts';
+import { setupBehind } from '../assembly/queryable.ts';
 import type { Setup } from '../assembly/setup.ts';
 
 /** One use of `assembleTransactions` in a graph. */
@@ -10,20 +12,12 @@ export interface Assembly {
   readonly releaser: ProcessorNode | undefined;
 }
 
-const setups = new WeakMap<object, Setup>();
-
-/** Marks the stores of the operator that collects transactions, so that queries can find it in any copy of the graph. */
-export function queryable<Stores extends { readonly state: object }>(stores: Stores, setup: Setup): Stores {
-  setups.set(stores.state, setup);
-  return stores;
-}
-
 export function isCollector(node: Node): node is ProcessorNode {
-  return node.kind === 'processor' && setups.has(node.state);
+  return node.kind === 'processor' && setupBehind(node.state) !== undefined;
 }
 
 export function setupOf(collector: ProcessorNode): Setup {
-  return setups.get(collector.state) as Setup;
+  return setupBehind(collector.state) as Setup;
 }
 
 export function assembliesOf(nodes: readonly Node[]): Assembly[] {

@@ -1,15 +1,10 @@
-import type { Handles } from '../../state/spec.ts';
 import { recall } from '../assembly/finished.ts';
 import { countOf, discrepancy, hasOverflow, type Pending } from '../assembly/pending.ts';
 import { mayBelongTo } from '../assembly/repeats.ts';
-import { type CollectShared, type CollectState, ENDED, type Outcome } from '../assembly/stores.ts';
+import { type Collecting, ENDED, type Outcome } from '../assembly/stores.ts';
 
 /** The collecting operator's stores at one transaction id: committed ones in a query, and open ones in a turn. */
-export interface Collected {
-  readonly key: string;
-  readonly state: Handles<CollectState>;
-  readonly shared: Handles<CollectShared>;
-}
+export type Collected = Pick<Collecting, 'key' | 'state' | 'shared'>;
 
 export type Counts = Record<string, number>;
 

@@ -1,14 +1,8 @@
 import { filter, map, type Observable } from 'rxjs';
-import { toBinary } from '../../codecs/binary.ts';
-// biome-ignore lint/style/noRestrictedImports: Without a shuffle, the public DSL cannot give a tombstone its key.
-import { Keyed } from '../../dsl/keyed.ts';
 import { fromSource, nullable, type Source, text, to, topic, withHeaders } from '../../index.ts';
 import type { Outgoing } from './format/events.ts';
 import { checkOptions, DEFAULT_NAME, type PostgresOptions, slotName } from './options.ts';
 import type { Position } from './position.ts';
-
-/** `to` encodes a key itself. */
-const UNUSED = toBinary('');
 
 /**
  * Copies tables and then follows their changes, exactly once, into the topics that Debezium would write:
@@ -35,11 +29,16 @@ export function capturePostgres(options: PostgresOptions): Observable<never>[] {
   const records = fromSource(source);
 
   function route(table: string | null, suffix: string, count: number | undefined): Observable<never> {
+    // A tombstone has no value to take a key from. `to` asks for the key in the turn that has just set this.
+    let key: string | null = null;
     return records.pipe(
       filter((record) => record.table === table),
       withHeaders(({ headers }) => headers ?? []),
-      map(({ key, value }) => (key === null ? value : new Keyed(key, value, UNUSED))),
-      to(topic(`${prefix}.${suffix}`, { key: text, value: nullable(text), partitions: count })),
+      map((record) => {
+        key = record.key;
+        return record.value;
+      }),
+      to(topic(`${prefix}.${suffix}`, { key: text, value: nullable(text), partitions: count }), { key: () => key }),
     );
   }
   const tables = [...new Set(options.tables)];

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { messageOf, TailraceError } from '../../../errors.ts';
-import type { Logger } from '../../../logger.ts';
+import type { Logger } from '../../../index.ts';
 import type { Columns } from '../columns/column.ts';
 import { type Action, type AddFile, logPath, pathOf, type Txn, writeCommit } from '../log/actions.ts';
 import { schemaStringOf } from '../log/schema.ts';
