@@ -17,7 +17,13 @@ export function parseDuration(text: string): number {
   return Math.round(Number(amount) * UNIT_MS[unit]);
 }
 
-/** Checks an option of a topology. `what` starts the sentence that refuses it. */
+/**
+ * Reads a duration that an operator was given, and refuses one that is malformed or below `least` milliseconds. `what`
+ * starts the sentence that refuses it.
+ *
+ * @example
+ * const waitMs = millisecondsOf(options.wait, `The wait of '${options.name}'`, 1);
+ */
 export function millisecondsOf(duration: Duration, what: string, least = 0): number {
   const amount = typeof duration === 'string' && WRITTEN.test(duration) ? parseDuration(duration) : duration;
   if (typeof amount === 'number' && Number.isSafeInteger(amount) && amount >= least) return amount;

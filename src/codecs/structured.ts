@@ -51,7 +51,12 @@ function canonical(key: unknown): unknown {
 const VALUES = textual(format, read);
 const KEYS = textual((key) => format(canonical(key)), read);
 
-/** The default for shuffles and state: JSON where that loses nothing, and devalue for bigints, dates, maps and sets. */
+/**
+ * The default for shuffles and state: JSON where that loses nothing, and devalue for bigints, dates, maps and sets.
+ *
+ * @example
+ * const { codec = structured<Row>() } = options;
+ */
 export function structured<T>(): Codec<T> {
   return VALUES as Codec<T>;
 }

@@ -48,7 +48,12 @@ export interface Timers {
 
 declare const accepts: unique symbol;
 
-/** The writing end of a side output. */
+/**
+ * The writing end of a side output, for an operator that takes one as an option.
+ *
+ * @example
+ * interface LimitOptions { readonly refused?: SideTarget<Payment> }
+ */
 export interface SideTarget<T> {
   readonly [accepts]: (value: T) => void;
 }

@@ -15,6 +15,12 @@ import type { InputTopic } from './topic.ts';
 import { checkedTimestamp } from './turn.ts';
 import { declare, Outlet } from './wiring.ts';
 
+/**
+ * How a source reads its topic.
+ *
+ * @example
+ * const byClickTime: SourceOptions<Click> = { timestamp: (click) => click.at };
+ */
 export interface SourceOptions<V> {
   /** Takes event time from the value, in milliseconds. By default it is the Kafka record's timestamp. */
   timestamp?(value: V): number;

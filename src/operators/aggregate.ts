@@ -1,6 +1,5 @@
 import type { OperatorFunction } from 'rxjs';
-import { structured } from '../codecs/structured.ts';
-import type { Keyed } from '../dsl/keyed.ts';
+import { type Keyed, structured } from '../index.ts';
 import { type Aggregated, type AggregationOptions, type AnyWindows, aggregation } from './support/aggregation.ts';
 
 export interface AggregateOptions<K, V, A, W extends AnyWindows> extends AggregationOptions<K, V, A, W> {

@@ -1,5 +1,5 @@
 import { merge, type Observable } from 'rxjs';
-import type { Keyed } from '../dsl/keyed.ts';
+import type { Keyed } from '../index.ts';
 import { type AggregateOptions, aggregate } from './aggregate.ts';
 import { mapValues } from './map-values.ts';
 import type { Aggregated, AnyWindows } from './support/aggregation.ts';

@@ -1,6 +1,5 @@
 import type { OperatorFunction } from 'rxjs';
-import { integer } from '../codecs/basic.ts';
-import type { Keyed } from '../dsl/keyed.ts';
+import { integer, type Keyed } from '../index.ts';
 import { type Aggregated, type AggregationOptions, type AnyWindows, aggregation } from './support/aggregation.ts';
 import type { Fold } from './support/fold.ts';
 

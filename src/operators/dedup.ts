@@ -1,10 +1,14 @@
 import type { MonoTypeOperatorFunction } from 'rxjs';
-import { integer } from '../codecs/basic.ts';
-import type { Keyed } from '../dsl/keyed.ts';
-import { process, typeOf } from '../dsl/process.ts';
-import { type Duration, millisecondsOf } from '../duration.ts';
-import { mapState } from '../state/map-state.ts';
-import type { MapKey } from '../state/ordered-key.ts';
+import {
+  type Duration,
+  integer,
+  type Keyed,
+  type MapKey,
+  mapState,
+  millisecondsOf,
+  process,
+  typeOf,
+} from '../index.ts';
 
 export interface DedupOptions<K, V> {
   readonly name: string;

@@ -1,5 +1,5 @@
 import { map, type OperatorFunction } from 'rxjs';
-import type { Keyed } from '../dsl/keyed.ts';
+import type { Keyed } from '../index.ts';
 
 /**
  * Maps values and keeps their keys, so that what follows needs no new `keyBy`.

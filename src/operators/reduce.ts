@@ -1,6 +1,5 @@
 import type { OperatorFunction } from 'rxjs';
-import { structured } from '../codecs/structured.ts';
-import type { Keyed } from '../dsl/keyed.ts';
+import { type Keyed, structured } from '../index.ts';
 import { type Aggregated, type AggregationOptions, type AnyWindows, aggregation } from './support/aggregation.ts';
 import { copyOf } from './support/fold.ts';
 

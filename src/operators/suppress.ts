@@ -1,7 +1,5 @@
 import type { MonoTypeOperatorFunction } from 'rxjs';
-import type { Keyed } from '../dsl/keyed.ts';
-import { process, typeOf } from '../dsl/process.ts';
-import { type Duration, millisecondsOf } from '../duration.ts';
+import { type Duration, type Keyed, millisecondsOf, process, typeOf } from '../index.ts';
 import { type Stamped, type StoreOptions, stampedState } from './support/stamped.ts';
 
 export interface SuppressOptions<V> extends Pick<StoreOptions<V>, 'name' | 'codec'> {

@@ -1,7 +1,12 @@
 import { text } from '../codecs/basic.ts';
 import { type Binary, decodeBinary, toBinary } from '../codecs/binary.ts';
 
-/** A key of map state. Numbers and bigints sort by value, then strings by their UTF-8, then arrays item by item. */
+/**
+ * A key of map state. Numbers and bigints sort by value, then strings by their UTF-8, then arrays item by item.
+ *
+ * @example
+ * const seen = <Id extends MapKey>() => mapState<Id, number>(integer);
+ */
 export type MapKey = number | bigint | string | readonly MapKey[];
 
 const END = '\x00';

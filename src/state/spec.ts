@@ -5,6 +5,12 @@ import type { Ttl } from './ttl.ts';
 
 declare const handle: unique symbol;
 
+/**
+ * When a store's contents expire.
+ *
+ * @example
+ * const forADay: TtlOptions = { ttl: '1d', ttlClock: 'event' };
+ */
 export interface TtlOptions {
   /** Deletes a value, or an item of a list or map, this long after it was last written. */
   readonly ttl?: Duration;

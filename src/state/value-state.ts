@@ -5,7 +5,7 @@ import { expiringValue } from './expiring.ts';
 import type { ValueState } from './handles.ts';
 import { defined, type StateOptions, type StateSpec, ttlOf } from './spec.ts';
 
-class Value<V> implements ValueState<V> {
+export class Value<V> implements ValueState<V> {
   readonly #cells: Cells<V>;
   readonly #scope: Scope;
 

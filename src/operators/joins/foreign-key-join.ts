@@ -1,11 +1,14 @@
 import type { Observable, OperatorFunction } from 'rxjs';
-import type { Codec } from '../../codecs/codec.ts';
-import { structured } from '../../codecs/structured.ts';
-import type { Context } from '../../dsl/context.ts';
-import type { Keyed } from '../../dsl/keyed.ts';
-import { coProcess, typeOf } from '../../dsl/process.ts';
-import type { ValueState } from '../../state/handles.ts';
-import { valueState } from '../../state/value-state.ts';
+import {
+  type Codec,
+  type Context,
+  coProcess,
+  type Keyed,
+  structured,
+  typeOf,
+  type ValueState,
+  valueState,
+} from '../../index.ts';
 import { framed } from '../support/framed.ts';
 import { type JoinOptions, joinerOf, type SideCodecs } from './kinds.ts';
 import { spell, subscribeTo } from './subscriptions.ts';

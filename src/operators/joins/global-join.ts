@@ -1,15 +1,19 @@
 import type { OperatorFunction } from 'rxjs';
-import { integer } from '../../codecs/basic.ts';
-import { toBinary } from '../../codecs/binary.ts';
-import type { Codec } from '../../codecs/codec.ts';
-import { structured } from '../../codecs/structured.ts';
-import type { Unreadable } from '../../dsl/audit.ts';
-import type { Context, SideTarget } from '../../dsl/context.ts';
-import type { Keyed } from '../../dsl/keyed.ts';
-import { process, typeOf } from '../../dsl/process.ts';
-import type { Topic } from '../../dsl/topic.ts';
-import { listState } from '../../state/list-state.ts';
-import { mapState } from '../../state/map-state.ts';
+import {
+  type Codec,
+  type Context,
+  integer,
+  type Keyed,
+  listState,
+  mapState,
+  process,
+  type SideTarget,
+  structured,
+  type Topic,
+  typeOf,
+  type Unreadable,
+} from '../../index.ts';
+import { toBinary } from '../internals.ts';
 import { stampedCodec } from '../support/stamped.ts';
 import { broadcastTable } from './global-table.ts';
 import { type JoinOptions, joinerOf, type SideCodecs } from './kinds.ts';

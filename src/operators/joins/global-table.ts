@@ -1,10 +1,16 @@
 import { distinct, map, merge, type Observable } from 'rxjs';
-import { type Binary, toBinary } from '../../codecs/binary.ts';
-import type { Codec } from '../../codecs/codec.ts';
-import { type Broadcast, broadcast } from '../../dsl/key-by.ts';
-import { currentRecord, withTimestamp } from '../../dsl/record.ts';
-import { progressOf, type SourceOptions, source } from '../../dsl/source.ts';
-import type { Topic } from '../../dsl/topic.ts';
+import {
+  type Broadcast,
+  broadcast,
+  type Codec,
+  currentRecord,
+  progressOf,
+  type SourceOptions,
+  source,
+  type Topic,
+  withTimestamp,
+} from '../../index.ts';
+import { type Binary, toBinary } from '../internals.ts';
 import { framed } from '../support/framed.ts';
 import { withTombstones } from '../tables/table.ts';
 

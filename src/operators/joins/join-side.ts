@@ -1,9 +1,13 @@
-import type { Codec } from '../../codecs/codec.ts';
-import { structured } from '../../codecs/structured.ts';
-import type { Context, Timer } from '../../dsl/context.ts';
-import type { MapState } from '../../state/handles.ts';
-import { mapState } from '../../state/map-state.ts';
-import type { StateSpec } from '../../state/spec.ts';
+import {
+  type Codec,
+  type Context,
+  type MapState,
+  mapState,
+  type StateSpec,
+  structured,
+  type Timer,
+} from '../../index.ts';
+import { withRangeView } from '../internals.ts';
 import { framed } from '../support/framed.ts';
 import type { Windowed } from '../windows/windows.ts';
 
@@ -34,18 +38,15 @@ export function bufferState(name: string, codec: Codec<unknown> = structured()):
     ({ waiting }) => (waiting ? 'w' : ''),
     (head, value) => ({ value, waiting: head === 'w' }),
   );
-  return {
-    ...mapState(buffered, { name }),
-    timeRanges: true,
-    view(buffer, { from = 0, to = Number.POSITIVE_INFINITY }): unknown {
-      const instants: Windowed<unknown[]>[] = [];
-      for (const [[start], { value }] of buffer.entries({ from: [from], to: [to + 1] })) {
-        if (instants.at(-1)?.start !== start) instants.push({ start, end: start, value: [] });
-        instants[instants.length - 1].value.push(value);
-      }
-      return buffer.size > 0 ? instants : undefined;
-    },
-  };
+  const spec: Buffer = mapState(buffered, { name });
+  return withRangeView(spec, (buffer, { from = 0, to = Number.POSITIVE_INFINITY }) => {
+    const instants: Windowed<unknown[]>[] = [];
+    for (const [[start], { value }] of buffer.entries({ from: [from], to: [to + 1] })) {
+      if (instants.at(-1)?.start !== start) instants.push({ start, end: start, value: [] });
+      instants[instants.length - 1].value.push(value);
+    }
+    return buffer.size > 0 ? instants : undefined;
+  });
 }
 
 /** One half of a join of two streams: what a value of that side does when it comes, and when its time is up. */

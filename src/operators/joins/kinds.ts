@@ -1,5 +1,4 @@
-import type { Codec } from '../../codecs/codec.ts';
-import { TailraceError } from '../../errors.ts';
+import { type Codec, TailraceError } from '../../index.ts';
 
 /** `left` also keeps the left values that have no partner, and `outer` those of both sides. */
 export type JoinKind = 'inner' | 'left' | 'outer';

@@ -1,6 +1,5 @@
 import type { Observable, OperatorFunction } from 'rxjs';
-import type { Keyed } from '../../dsl/keyed.ts';
-import { coProcess, typeOf } from '../../dsl/process.ts';
+import { coProcess, type Keyed, typeOf } from '../../index.ts';
 import { putRow, type StoreOptions, stampedState } from '../support/stamped.ts';
 import { type JoinOptions, joinerOf } from './kinds.ts';
 

@@ -1,12 +1,17 @@
 import type { Observable } from 'rxjs';
-import { text } from '../../codecs/basic.ts';
-import type { Codec } from '../../codecs/codec.ts';
-import { structured, structuredKey } from '../../codecs/structured.ts';
-import type { Context } from '../../dsl/context.ts';
-import type { Keyed } from '../../dsl/keyed.ts';
-import { coProcess, process, typeOf } from '../../dsl/process.ts';
-import { mapState } from '../../state/map-state.ts';
-import { valueState } from '../../state/value-state.ts';
+import {
+  type Codec,
+  type Context,
+  coProcess,
+  type Keyed,
+  mapState,
+  process,
+  structured,
+  text,
+  typeOf,
+  valueState,
+} from '../../index.ts';
+import { structuredKey } from '../internals.ts';
 import { framed } from '../support/framed.ts';
 import { type Addressed, sendOn } from '../support/send-on.ts';
 import { putRow, stampedState } from '../support/stamped.ts';

@@ -1,9 +1,5 @@
 import type { Observable, OperatorFunction } from 'rxjs';
-import type { Codec } from '../../codecs/codec.ts';
-import type { Context } from '../../dsl/context.ts';
-import type { Keyed } from '../../dsl/keyed.ts';
-import { coProcess, typeOf } from '../../dsl/process.ts';
-import type { TtlOptions } from '../../state/spec.ts';
+import { type Codec, type Context, coProcess, type Keyed, type TtlOptions, typeOf } from '../../index.ts';
 import { putRow, type Stamped, stampedState } from '../support/stamped.ts';
 import { type JoinKind, type JoinOptions, joinerOf, type SideCodecs } from './kinds.ts';
 

@@ -1,9 +1,13 @@
 import type { Observable, OperatorFunction } from 'rxjs';
-import type { Codec } from '../../codecs/codec.ts';
-import type { SideTarget } from '../../dsl/context.ts';
-import type { Keyed } from '../../dsl/keyed.ts';
-import { coProcess, typeOf } from '../../dsl/process.ts';
-import { type Duration, millisecondsOf } from '../../duration.ts';
+import {
+  type Codec,
+  coProcess,
+  type Duration,
+  type Keyed,
+  millisecondsOf,
+  type SideTarget,
+  typeOf,
+} from '../../index.ts';
 import { withoutNulls } from '../support/fold.ts';
 import { IDLE, IdleTimeout } from '../support/idle.ts';
 import { type Late, reportLate } from '../support/late.ts';

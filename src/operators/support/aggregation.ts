@@ -1,8 +1,5 @@
 import type { Observable, OperatorFunction } from 'rxjs';
-import type { SideTarget } from '../../dsl/context.ts';
-import type { Keyed } from '../../dsl/keyed.ts';
-import { process, typeOf } from '../../dsl/process.ts';
-import { TailraceError } from '../../errors.ts';
+import { type Keyed, process, type SideTarget, TailraceError, typeOf } from '../../index.ts';
 import type { Scheme } from '../windows/scheme.ts';
 import { windowed } from '../windows/windowed.ts';
 import type { Windowed, Windows } from '../windows/windows.ts';

@@ -1,7 +1,5 @@
 import { filter, type OperatorFunction } from 'rxjs';
-import type { Codec } from '../../codecs/codec.ts';
-import type { Keyed } from '../../dsl/keyed.ts';
-import { formatOf } from '../../state/cells.ts';
+import type { Codec, Keyed } from '../../index.ts';
 
 /** How values become an aggregate. Its functions may change the aggregate in place. */
 export interface Fold<K, V, A> {
@@ -13,8 +11,10 @@ export interface Fold<K, V, A> {
 
 export function copyOf<A>(value: A, codec: Codec<A>): A {
   if (typeof value !== 'object' || value === null) return value;
-  const format = formatOf(codec);
-  return format.read(format.write(value));
+  const payload = codec.encode(value);
+  return typeof payload === 'string' && codec.decodeText
+    ? codec.decodeText(payload)
+    : codec.decode(Buffer.from(payload));
 }
 
 /** What is emitted may be kept downstream, so an aggregate that might be changed in place goes out as a copy. */

@@ -1,4 +1,4 @@
-import type { Codec } from '../../codecs/codec.ts';
+import type { Codec } from '../../index.ts';
 
 const BEFORE_VALUE = '\n';
 const BEFORE_NULL = '\r';

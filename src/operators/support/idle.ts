@@ -1,7 +1,4 @@
-import type { Context } from '../../dsl/context.ts';
-import type { ValueState } from '../../state/handles.ts';
-import type { StateSpec } from '../../state/spec.ts';
-import { valueState } from '../../state/value-state.ts';
+import { type Context, type StateSpec, type ValueState, valueState } from '../../index.ts';
 
 export const IDLE = 'idle';
 

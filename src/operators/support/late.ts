@@ -1,5 +1,4 @@
-import type { SideTarget, TaskContext } from '../../dsl/context.ts';
-import { counter } from '../../dsl/record.ts';
+import { type Context, counter, type SideTarget } from '../../index.ts';
 
 /**
  * A record that was left out because its windows had closed.
@@ -22,7 +21,7 @@ const countLate = counter({
 export function reportLate<K, V>(
   { name, late }: { readonly name: string; readonly late?: SideTarget<Late<K, V>> },
   value: V,
-  { key, timestamp, emitTo }: Pick<TaskContext<never>, 'timestamp' | 'emitTo'> & { readonly key: K },
+  { key, timestamp, emitTo }: Pick<Context<K, never, never>, 'key' | 'timestamp' | 'emitTo'>,
 ): void {
   countLate(name);
   if (late) emitTo(late, { key, value, timestamp });

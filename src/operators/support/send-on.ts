@@ -1,7 +1,5 @@
 import { map, type OperatorFunction } from 'rxjs';
-import type { Codec } from '../../codecs/codec.ts';
-import { keyBy } from '../../dsl/key-by.ts';
-import type { Keyed } from '../../dsl/keyed.ts';
+import { type Codec, type Keyed, keyBy } from '../../index.ts';
 import { mapValues } from '../map-values.ts';
 
 export type Addressed<K, M> = readonly [to: K, message: M];

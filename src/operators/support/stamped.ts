@@ -1,8 +1,5 @@
-import type { Codec } from '../../codecs/codec.ts';
-import { structured } from '../../codecs/structured.ts';
-import type { ValueState } from '../../state/handles.ts';
-import type { StateOptions, StateSpec, TtlOptions } from '../../state/spec.ts';
-import { valueState } from '../../state/value-state.ts';
+import { type Codec, type StateSpec, structured, type TtlOptions, type ValueState, valueState } from '../../index.ts';
+import { withView } from '../internals.ts';
 import { framed } from './framed.ts';
 
 export interface Stamped<V> {
@@ -29,9 +26,9 @@ export function stampedCodec<V>(codec: Codec<V> = structured()): Codec<Stamped<V
 /** A value for each key, with its event time. Queries show the value alone. */
 export function stampedState<V>(
   codec: Codec<V> | undefined,
-  { name, ttl, ttlClock }: StateOptions,
+  { name, ttl, ttlClock }: Omit<StoreOptions<V>, 'codec'>,
 ): StateSpec<ValueState<Stamped<V>>> {
-  return { ...valueState(stampedCodec(codec), { name, ttl, ttlClock }), view: (row) => row.get()?.value };
+  return withView(valueState(stampedCodec(codec), { name, ttl, ttlClock }), (row) => row.get()?.value);
 }
 
 /** Applies a change of a table to the store of its rows. */

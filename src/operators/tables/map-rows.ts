@@ -1,5 +1,5 @@
 import type { OperatorFunction } from 'rxjs';
-import type { Keyed } from '../../dsl/keyed.ts';
+import type { Keyed } from '../../index.ts';
 import { mapValues } from '../map-values.ts';
 
 /**

@@ -1,10 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { OperatorFunction } from 'rxjs';
-import { decodeBinary, delimit, toBinary, toPayload, undelimit } from '../../codecs/binary.ts';
-import type { Codec } from '../../codecs/codec.ts';
-import { structured } from '../../codecs/structured.ts';
-import type { Keyed } from '../../dsl/keyed.ts';
-import { process, typeOf } from '../../dsl/process.ts';
+import { type Codec, type Keyed, process, structured, typeOf } from '../../index.ts';
+import { decodeBinary, delimit, toBinary, toPayload, undelimit } from '../internals.ts';
 import { forEmitting, returned } from '../support/fold.ts';
 import { type Addressed, sendOn } from '../support/send-on.ts';
 import { putRow, type StoreOptions, stampedState } from '../support/stamped.ts';

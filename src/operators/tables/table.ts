@@ -1,9 +1,5 @@
 import type { Observable, OperatorFunction } from 'rxjs';
-import { nullable } from '../../codecs/basic.ts';
-import type { Keyed } from '../../dsl/keyed.ts';
-import { process, typeOf } from '../../dsl/process.ts';
-import { keyedSource, type SourceOptions } from '../../dsl/source.ts';
-import type { Topic } from '../../dsl/topic.ts';
+import { type Keyed, keyedSource, nullable, process, type SourceOptions, type Topic, typeOf } from '../../index.ts';
 import { putRow, type StoreOptions, stampedState } from '../support/stamped.ts';
 
 /**

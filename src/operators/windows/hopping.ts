@@ -1,5 +1,4 @@
-import { type Duration, millisecondsOf } from '../../duration.ts';
-import { TailraceError } from '../../errors.ts';
+import { type Duration, millisecondsOf, TailraceError } from '../../index.ts';
 import { scheme } from './scheme.ts';
 import type { WindowOptions, Windows } from './windows.ts';
 

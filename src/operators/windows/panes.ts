@@ -1,5 +1,4 @@
-import type { Context, Timer, Timers } from '../../dsl/context.ts';
-import type { StateSpec } from '../../state/spec.ts';
+import type { Context, StateSpec, Timer, Timers } from '../../index.ts';
 import { copyOf, type Fold, forEmitting, returned } from '../support/fold.ts';
 import type { Pane } from './pane.ts';
 import type { PaneStore } from './pane-store.ts';

@@ -1,5 +1,4 @@
-import { millisecondsOf } from '../../duration.ts';
-import { TailraceError } from '../../errors.ts';
+import { millisecondsOf, TailraceError } from '../../index.ts';
 import type { Pane } from './pane.ts';
 import type { PaneStore } from './pane-store.ts';
 import type { WindowOptions, Windows } from './windows.ts';

@@ -1,4 +1,4 @@
-import { type Duration, millisecondsOf } from '../../duration.ts';
+import { type Duration, millisecondsOf } from '../../index.ts';
 import type { Pane } from './pane.ts';
 import { scheme } from './scheme.ts';
 import type { Emit, WindowOptions, Windows } from './windows.ts';

@@ -1,7 +1,5 @@
 import type { OperatorFunction } from 'rxjs';
-import type { SideTarget } from '../../dsl/context.ts';
-import type { Keyed } from '../../dsl/keyed.ts';
-import { process, typeOf } from '../../dsl/process.ts';
+import { type Keyed, process, type SideTarget, typeOf } from '../../index.ts';
 import type { Fold } from '../support/fold.ts';
 import { IDLE, IdleTimeout } from '../support/idle.ts';
 import { type Late, reportLate } from '../support/late.ts';

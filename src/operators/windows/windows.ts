@@ -1,4 +1,4 @@
-import type { Duration } from '../../duration.ts';
+import type { Duration } from '../../index.ts';
 
 /**
  * A window's result. `end` lies just outside a tumbling or hopping window, and just inside a sliding or session one.

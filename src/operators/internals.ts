@@ -1,0 +1,74 @@
+// All that the operators use beyond the public DSL. Exporting either part would promise how state is kept.
+import { type Binary, delimit, toBinary, toPayload, undelimit } from '../codecs/binary.ts';
+import { type Codec, type MapState, mapState, nullable, type StateSpec, type ValueState } from '../index.ts';
+import { type Format, formatOf } from '../state/cells.ts';
+import { decodeNumber, encodeNumber, NUMBER_BYTES } from '../state/ordered-key.ts';
+import type { TimeRange } from '../state/spec.ts';
+import { Value } from '../state/value-state.ts';
+import type { Pane } from './windows/pane.ts';
+
+// 1. The engine's own spellings of bytes and keys, in which joins and `regroup` have stored their data.
+
+export { type Binary, decodeBinary, delimit, toBinary, toPayload, undelimit } from '../codecs/binary.ts';
+export { structuredKey } from '../codecs/structured.ts';
+
+// 2. Stores that queries show as other than what is stored, or that are made of several tables.
+
+/** Has queries show what `view` gives for a key. Undefined stands for nothing. */
+export function withView<Handle>(spec: StateSpec<Handle>, view: (handle: Handle) => unknown): StateSpec<Handle> {
+  return { ...spec, view };
+}
+
+/** As `withView`, for a store of windows, which queries can ask for a range of time. */
+export function withRangeView<Handle>(
+  spec: StateSpec<Handle>,
+  view: (handle: Handle, range: TimeRange) => unknown,
+): StateSpec<Handle> {
+  return { ...spec, timeRanges: true, view };
+}
+
+/** One store that holds, for each key, some panes in a single entry and the rest in a map by their starts. */
+export function paneTables<A, Handle>(
+  name: string,
+  codec: Codec<A>,
+  toHandle: (head: ValueState<Pane<A>[]>, earlier: MapState<number, Pane<A>>) => Handle,
+): StateSpec<Handle> {
+  const format = panesFormat(formatOf(nullable(codec)) as Format<A>);
+  const earlier = mapState<number, Pane<A>>({
+    encode: (pane) => toPayload(format.write([pane])),
+    decode: (bytes) => format.read(toBinary(bytes))[0],
+  });
+  return {
+    name,
+    kind: 'map',
+    open: (tables, _name, scope) =>
+      toHandle(new Value(tables.table(name, format), scope), earlier.open(tables, `${name}/earlier`, scope)),
+  };
+}
+
+/** For each pane: its start, end and timestamp, and its value with its length. */
+function panesFormat<A>(values: Format<A>): Format<Pane<A>[]> {
+  return {
+    write(panes: Pane<A>[]): Binary {
+      let stored = '';
+      for (const { start, end, timestamp, value } of panes) {
+        stored += encodeNumber(start) + encodeNumber(end) + encodeNumber(timestamp) + delimit(values.write(value));
+      }
+      return stored;
+    },
+    read(stored: Binary): Pane<A>[] {
+      const panes: Pane<A>[] = [];
+      for (let at = 0; at < stored.length; ) {
+        const [value, next] = undelimit(stored, at + 3 * NUMBER_BYTES);
+        panes.push({
+          start: decodeNumber(stored, at),
+          end: decodeNumber(stored, at + NUMBER_BYTES),
+          value: values.read(value),
+          timestamp: decodeNumber(stored, at + 2 * NUMBER_BYTES),
+        });
+        at = next;
+      }
+      return panes;
+    },
+  };
+}
