@@ -24,7 +24,14 @@ export class Fleet {
   readonly #topology: TopologyName;
   readonly #scratch = scratchDirectory('fleet');
 
-  constructor(observer: Observer, traffic: Traffic, topology: TopologyName, flavour: Flavour, size: number) {
+  constructor(
+    observer: Observer,
+    traffic: Traffic,
+    topology: TopologyName,
+    flavour: Flavour,
+    size: number,
+    executable?: string,
+  ) {
     const appId = [topology, flavour.driver, flavour.runtime, this.#scratch.path.slice(-6)].join('-');
     this.appId = appId;
     this.output = `${appId}.output`;
@@ -32,7 +39,7 @@ export class Fleet {
     this.#traffic = traffic;
     this.#topology = topology;
     const settings = { ...traffic.settingsFor(topology), output: this.output };
-    const job = { topology, appId, settings, flavour, brokers: observer.brokers };
+    const job = { topology, appId, settings, flavour, executable, brokers: observer.brokers };
     this.workers = Array.from({ length: size }, (_, i) => new Worker(job, join(this.#scratch.path, String(i))));
   }
 
@@ -42,19 +49,30 @@ export class Fleet {
    */
   async working(): Promise<void> {
     const { admin } = this.#observer.driver;
-    let marks: number[] | undefined;
+    let marks: number[] = [];
     await this.until('its workers to be at work', async () => {
       const inputs = (await this.#holdings())
         ?.filter(({ topic }) => !topic.endsWith(CHANGELOG_SUFFIX))
         .sort((a, b) => a.topic.localeCompare(b.topic) || a.partition - b.partition);
       if (!inputs) return false;
-      marks ??= await admin.listOffsets(inputs, 'end');
+      // In the midst of a handover, a stable group may leave some partitions to nobody.
+      if (inputs.length > marks.length) marks = await admin.listOffsets(inputs, 'end');
+      if (inputs.length === 0 || inputs.length < marks.length) return false;
       const committed = await admin.committedOffsets(this.appId, inputs, 'latest');
       return inputs.every(({ worker }, i) => {
         const offset = committed[i];
-        return offset && parseOwnership(offset)?.owner === worker.instanceId && offset.offset >= Number(marks?.[i]);
+        return offset && parseOwnership(offset)?.owner === worker.instanceId && offset.offset >= marks[i];
       });
     });
+  }
+
+  /** Like `working`, but no worker may be idle, as one is while it warms up. */
+  async sharing(): Promise<void> {
+    await this.until('every worker to have a share', async () => {
+      const holders = new Set((await this.#holdings())?.map(({ worker }) => worker));
+      return this.workers.every((worker) => holders.has(worker));
+    });
+    await this.working();
   }
 
   /** The owner of the nth partition, counting first the topics with the fewest: the stages that keep order. */

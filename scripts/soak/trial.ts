@@ -8,6 +8,8 @@ import type { Flavour } from './worker.ts';
 export interface TrialOptions {
   readonly brokers: readonly string[];
   readonly flavours: readonly Flavour[];
+  /** What the instances start on. By default, this clone's build. */
+  readonly executable?: string;
   /** For each topology and flavour. */
   readonly instances: number;
   readonly transactionsPerSecond: number;
@@ -18,7 +20,7 @@ export interface TrialOptions {
  * output. Gives the number of database transactions that went through.
  */
 export async function trial(
-  { brokers, flavours, instances, transactionsPerSecond }: TrialOptions,
+  { brokers, flavours, executable, instances, transactionsPerSecond }: TrialOptions,
   strike: (fleets: readonly Fleet[], observer: Observer) => Promise<unknown>,
 ): Promise<number> {
   const observer = await Observer.connect(brokers);
@@ -27,7 +29,8 @@ export async function trial(
   try {
     await traffic.start();
     for (const flavour of flavours)
-      for (const topology of TOPOLOGIES) fleets.push(new Fleet(observer, traffic, topology, flavour, instances));
+      for (const topology of TOPOLOGIES)
+        fleets.push(new Fleet(observer, traffic, topology, flavour, instances, executable));
     await allWorking(fleets);
     await strike(fleets, observer);
     await traffic.end();

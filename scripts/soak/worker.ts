@@ -20,6 +20,8 @@ export interface Job {
   readonly settings: Readonly<Record<string, string>>;
   readonly flavour: Flavour;
   readonly flags?: readonly string[];
+  /** By default, this clone's. */
+  readonly executable?: string;
 }
 
 /** One instance of an application, which keeps its state directory from one process to the next. */
@@ -27,12 +29,15 @@ export class Worker {
   process: Child;
   /** Whether it is meant to be at work, rather than dead or frozen. */
   onDuty = true;
+  /** What its next process runs. */
+  executable: string;
   readonly #job: Job;
   readonly #stateDir: string;
 
   constructor(job: Job, stateDir: string) {
     this.#job = job;
     this.#stateDir = stateDir;
+    this.executable = job.executable ?? TAILRACE;
     this.process = this.#spawn();
   }
 
@@ -55,7 +60,7 @@ export class Worker {
     const [command, ...prefix] = commandOf(flavour.runtime);
     const place = ['--brokers', brokers.join(), '--app-id', appId, '--state-dir', this.#stateDir];
     const sets = Object.entries(settings).flatMap((setting) => ['--set', setting.join('=')]);
-    const args = [TAILRACE, 'run', topology, '--driver', flavour.driver, ...place, ...sets, ...flags];
+    const args = [this.executable, 'run', topology, '--driver', flavour.driver, ...place, ...sets, ...flags];
     return new Child(command, [...prefix, ...args]);
   }
 }
