@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { partitionsOf } from '../../src/kafka/partition-name.ts';
 import { BatchWriter } from '../../src/kafka/records/writer.ts';
 import type { BenchBroker, Delivery } from './broker.ts';
@@ -5,6 +6,8 @@ import { type Emit, inputTopics, type Workload } from './workload.ts';
 
 /** The `batch.size` of Kafka Connect's producer, which counts bytes after compression. */
 const CONNECT_BATCH_BYTES = 16_384;
+/** Its `linger.ms`. */
+const LINGER_MS = 5;
 const SAMPLE_BYTES = 128 * 1024;
 const UNITS_A_ROUND = 20_000;
 
@@ -32,6 +35,26 @@ export class Loader {
   async send(from: number, to: number, timestamp?: number): Promise<void> {
     this.#generate(from, to, timestamp);
     await Promise.all(this.#drain().map((request) => this.#broker.write(request)));
+  }
+
+  /** Keeps to the rate however slow the broker's replies are, so that a stall cannot hide. */
+  async sendSteadily(
+    from: number,
+    to: number,
+    { perSecond, signal }: { perSecond: number; signal?: AbortSignal },
+    onSend: (from: number, to: number) => void,
+  ): Promise<void> {
+    const started = performance.now();
+    let failure: unknown;
+    for (let sent = from; sent < to && !failure && !signal?.aborted; await sleep(LINGER_MS)) {
+      const due = Math.min(from + Math.floor(((performance.now() - started) * perSecond) / 1000), to);
+      this.send(sent, due, Date.now()).catch((error) => {
+        failure = error;
+      });
+      onSend(sent, due);
+      sent = due;
+    }
+    if (failure) throw failure;
   }
 
   #generate(from: number, to: number, now?: number): void {

@@ -16,6 +16,10 @@ export async function freePort(): Promise<number> {
   throw new Error(`Found no free port on ${LOOPBACK}.`);
 }
 
+export async function freeAddress(): Promise<string> {
+  return `${LOOPBACK}:${await freePort()}`;
+}
+
 function canListen(port: number): Promise<boolean> {
   return new Promise((resolve) => {
     const server = createServer().once('error', () => resolve(false));

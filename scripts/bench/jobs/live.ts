@@ -1,18 +1,14 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { partitionsOf } from '../../../src/kafka/partition-name.ts';
-import type { Chunk, Feed } from '../../../src/kafka/port.ts';
-import { RecordCursor } from '../../../src/kafka/records/cursor.ts';
 import { Application } from '../application.ts';
 import { type Bench, compare, type Findings } from '../job.ts';
 import { Loader } from '../load.ts';
 import { type Figures, percentile } from '../results.ts';
 import type { Side } from '../sides.ts';
+import { Tail } from '../tail.ts';
 import { transactionsWorkload } from '../transactions-workload.ts';
 import { inputTopics, inWords, type Workload } from '../workload.ts';
 
 const PER_SECOND = 1000;
-/** The `linger.ms` of Kafka Connect's producer. */
-const LINGER_MS = 5;
 /** Transactions that show the side to be up, that let its compiler warm up, and that count. */
 const [OPENING, WARM_UP, MEASURED] = [100, 30_000, 30_000];
 const PATIENCE = { timeoutMs: 120_000 };
@@ -38,43 +34,29 @@ export async function measureLive({ broker, scaled }: Bench, side: Side, company
   const sentAt = new Float64Array(workload.units);
   const readAt = new Map<number, number>();
 
-  /** Keeps to the rate however slow the broker's replies are, so that a stall cannot hide. */
-  async function sendSteadily(): Promise<void> {
-    const started = performance.now();
-    let failure: unknown;
-    for (let sent = OPENING; sent < workload.units && !failure; await sleep(LINGER_MS)) {
-      const due = Math.min(OPENING + Math.floor(((performance.now() - started) * PER_SECOND) / 1000), workload.units);
-      loader.send(sent, due, Date.now()).catch((error) => {
-        failure = error;
-      });
-      sentAt.fill(performance.now(), sent, due);
-      sent = due;
-    }
-    if (failure) throw failure;
-  }
+  const sendSteadily = (): Promise<void> =>
+    loader.sendSteadily(OPENING, workload.units, { perSecond: PER_SECOND }, (from, to) => {
+      sentAt.fill(performance.now(), from, to);
+    });
 
   await Application.use(broker, side, workload, (application) =>
     application.running(
       workload,
       async (child) => {
-        const reader = broker.driver.createReader(() => queueMicrotask(noteArrivals));
         const places = partitionsOf(application.output, application.partitions);
-        const feeds = places.map((place) => reader.open({ ...place, offset: 0 }));
-        function noteArrivals(): void {
-          const now = performance.now();
-          for (const batch of feeds.flatMap((feed) => [...chunksOf(feed)]).flatMap(({ batches }) => [...batches])) {
-            for (const record = new RecordCursor(batch); record.next(); )
-              readAt.set(workload.unitOf(`${record.key()}`), now);
-          }
-        }
+        const tail = new Tail(broker, places, (record, now) => readAt.set(workload.unitOf(`${record.key()}`), now));
+        const hasRead = (units: number): boolean => {
+          tail.check();
+          return readAt.size >= units;
+        };
         try {
           await loader.send(0, OPENING, Date.now());
-          await child.waitFor('its first output', () => readAt.size >= OPENING, PATIENCE);
+          await child.waitFor('its first output', () => hasRead(OPENING), PATIENCE);
           await (company?.around(sendSteadily, application, workload) ?? sendSteadily());
-          await child.waitFor('the rest of its output', () => readAt.size >= workload.units, PATIENCE);
+          await child.waitFor('the rest of its output', () => hasRead(workload.units), PATIENCE);
           await application.verify(workload);
         } finally {
-          await reader.close();
+          await tail.close();
         }
       },
       company?.flags,
@@ -83,8 +65,4 @@ export async function measureLive({ broker, scaled }: Bench, side: Side, company
   await broker.deleteTopics(workload.prefix);
   const latencies = [...readAt].filter(([unit]) => unit >= firstMeasured).map(([unit, time]) => time - sentAt[unit]);
   return { p50Ms: percentile(latencies, 0.5), p99Ms: percentile(latencies, 0.99) };
-}
-
-function* chunksOf(feed: Feed): Generator<Chunk> {
-  for (let chunk = feed.take(); chunk; chunk = feed.take()) yield chunk;
 }

@@ -1,6 +1,6 @@
 import { createClient } from '../../../src/client/index.ts';
 import { scanTopic } from '../../support/kcat.ts';
-import { freePort, LOOPBACK } from '../../support/ports.ts';
+import { freeAddress } from '../../support/ports.ts';
 import { waitFor } from '../../support/wait.ts';
 import { Application } from '../application.ts';
 import { balancesWorkload } from '../balances-workload.ts';
@@ -72,10 +72,6 @@ async function whenLive(bench: Bench, side: Side): Promise<Figures> {
       }),
   });
   return figures;
-}
-
-async function freeAddress(): Promise<string> {
-  return `${LOOPBACK}:${await freePort()}`;
 }
 
 /** Gives `work` readers that ask the first instance: for its own keys, and for the second's. */
