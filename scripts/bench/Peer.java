@@ -46,14 +46,21 @@ public final class Peer {
     start(builder, args);
   }
 
-  static void start(StreamsBuilder builder, String[] args) {
+  static KafkaStreams start(StreamsBuilder builder, String[] args) {
+    var settings = settings(args);
+    var streams = new KafkaStreams(builder.build(settings), settings);
+    streams.start();
+    return streams;
+  }
+
+  static Properties settings(String[] args) {
     var settings = new Properties();
     settings.putAll(Map.of("bootstrap.servers", args[1], "application.id", args[2], "state.dir", args[3],
         "processing.guarantee", "exactly_once_v2", "num.stream.threads", "2", "commit.interval.ms", "100",
         "statestore.cache.max.bytes", "134217728", "producer.compression.type", "lz4",
         "producer.batch.size", "262144", "consumer.max.poll.records", "5000"));
     for (int i = 5; i < args.length; i++) settings.put(args[i].split("=")[0], args[i].split("=")[1]);
-    new KafkaStreams(builder.build(settings), settings).start();
+    return settings;
   }
 
   /** Sums pgbench_history's deltas by account: parse, re-key, aggregate. */

@@ -48,12 +48,16 @@ export class Application {
     this.#ordered = ordered;
   }
 
+  start(workload: Workload, stateDir: string, flags: readonly string[]): Child {
+    const placement = { broker: this.#broker.address, appId: this.#id, stateDir, output: this.output };
+    const [command, ...args] = this.#side.commandLine(workload, placement);
+    return new Child(command, [...args, ...flags], { cwd: ROOT });
+  }
+
   /** Runs the process, on an empty state directory, for as long as `work` takes. */
   async running<T>(workload: Workload, work: (child: Child) => Promise<T>, flags: readonly string[] = []): Promise<T> {
     const state = scratchDirectory('bench');
-    const placement = { broker: this.#broker.address, appId: this.#id, stateDir: state.path, output: this.output };
-    const [command, ...args] = this.#side.commandLine(workload, placement);
-    const child = new Child(command, [...args, ...flags], { cwd: ROOT });
+    const child = this.start(workload, state.path, flags);
     try {
       return await work(child);
     } catch (cause) {

@@ -1,7 +1,6 @@
 import { formatFigure, METRICS, type Metric, metricsOf, type Row, type Table } from './results.ts';
 
 const SIZE = { margin: 20, labels: 190, panel: 210, bar: 130, row: 24, heading: 50, gap: 22 };
-const WIDTH = 2 * SIZE.margin + SIZE.labels + 3 * SIZE.panel;
 
 const STYLE = `
   svg { --paper: #fff; --ink: #1f2328; --faint: #59636e; --ours: #0969da; --theirs: #9198a1 }
@@ -18,6 +17,8 @@ const STYLE = `
 
 /** Draws each table as a panel of bars for each metric. Bars start at zero, and every one carries its figure. */
 export function chart(tables: readonly Table[]): string {
+  const panels = Math.max(3, ...tables.map(({ rows }) => metricsOf(rows[0].median).length));
+  const width = 2 * SIZE.margin + SIZE.labels + panels * SIZE.panel;
   let bottom = SIZE.margin;
   const groups = tables.map((table) => {
     const top = bottom;
@@ -25,10 +26,10 @@ export function chart(tables: readonly Table[]): string {
     return `<g transform="translate(${SIZE.margin} ${top})">\n${drawTable(table).join('\n')}\n</g>`;
   });
   return [
-    `<svg xmlns="http://www.w3.org/2000/svg" role="img" width="${WIDTH}" height="${bottom}" viewBox="0 0 ${WIDTH} ${bottom}">`,
+    `<svg xmlns="http://www.w3.org/2000/svg" role="img" width="${width}" height="${bottom}" viewBox="0 0 ${width} ${bottom}">`,
     '<title>Benchmark results; shorter bars are better</title>',
     `<style>${STYLE}</style>`,
-    `<rect class="paper" width="${WIDTH}" height="${bottom}"/>`,
+    `<rect class="paper" width="${width}" height="${bottom}"/>`,
     ...groups,
     '</svg>\n',
   ].join('\n');

@@ -18,6 +18,7 @@ export interface Options {
 
 /** The headline jobs come first. */
 const FIRST = ['transactions', 'balances', 'live'];
+const USUAL_SIDES = SIDE_NAMES.filter((name) => name !== 'previous');
 
 export function parseOptions(): Options {
   const files = readdirSync(new URL('jobs', import.meta.url)).map((file) => basename(file, '.ts'));
@@ -25,7 +26,7 @@ export function parseOptions(): Options {
   const command = new Command('npm run bench --')
     .description('Measures tailrace beside Kafka Streams on a real broker, and checks every output. Needs Linux.')
     .addArgument(new Argument('[jobs...]', 'all by default').choices(jobs))
-    .addOption(new Option('--sides <names...>', 'what to measure').choices(SIDE_NAMES).default(SIDE_NAMES))
+    .addOption(new Option('--sides <names...>', 'what to measure').choices(SIDE_NAMES).default(USUAL_SIDES))
     .option('--no-peer', 'leave out Kafka Streams')
     .option('--scale <factor>', 'of every backlog, and of the live run', positive, 1)
     .option('--repeats <count>', 'runs to take the median of', (text) => Math.ceil(positive(text)), 3)

@@ -8,6 +8,10 @@ export const METRICS = {
   forwardedPerSecond: { title: 'Forwarded reads', unit: 'a second', digits: 0 },
   localP99Ms: { title: 'Local, 99th percentile', unit: 'ms', digits: 1 },
   forwardedP99Ms: { title: 'Forwarded, 99th percentile', unit: 'ms', digits: 1 },
+  steadyWaitSeconds: { title: 'No event', unit: 's', digits: 2 },
+  joinWaitSeconds: { title: 'An empty instance joins', unit: 's', digits: 2 },
+  sigtermWaitSeconds: { title: 'SIGTERM', unit: 's', digits: 2 },
+  killWaitSeconds: { title: 'kill -9', unit: 's', digits: 2 },
 } as const;
 
 export type Metric = keyof typeof METRICS;

@@ -6,10 +6,11 @@ import { installKafka, KAFKA_VERSION, QUIET_LOG } from '../servers/kafka-install
 import { installConfluent } from '../support/confluent.ts';
 import { cached } from '../support/install.ts';
 import { run } from '../support/process.ts';
+import { installPreviousRelease, PREVIOUS_RELEASE } from '../support/release.ts';
 import { installRuntime, TAILRACE } from '../support/runtimes.ts';
 import type { Workload } from './workload.ts';
 
-export const SIDE_NAMES = ['peer', 'node', 'deno', 'confluent'] as const;
+export const SIDE_NAMES = ['peer', 'node', 'deno', 'confluent', 'previous'] as const;
 export type SideName = (typeof SIDE_NAMES)[number];
 
 export interface Placement {
@@ -24,10 +25,14 @@ export interface Placement {
 export interface Side {
   readonly name: SideName;
   readonly label: string;
+  /** Whether it can keep standbys. */
+  readonly standbys: boolean;
   commandLine(workload: Pick<Workload, 'topology' | 'prefix' | 'settings' | 'peer'>, placement: Placement): string[];
 }
 
-const PEER_SOURCES = ['Peer', 'ClicksPeer'].map((name) => fileURLToPath(new URL(`${name}.java`, import.meta.url)));
+const PEER_SOURCES = ['Peer', 'ClicksPeer', 'StandbyPeer'].map((name) =>
+  fileURLToPath(new URL(`${name}.java`, import.meta.url)),
+);
 /** The fastest that were found for it. */
 const PEER_JVM = ['-XX:+UseParallelGC', '-Xmx2g'];
 const LABELS = {
@@ -35,11 +40,13 @@ const LABELS = {
   node: 'tailrace',
   deno: 'tailrace on Deno',
   confluent: 'tailrace, confluent driver',
+  previous: `tailrace ${PREVIOUS_RELEASE}`,
 };
 
 /** Installs or compiles what the side needs. */
 export async function prepareSide(name: SideName, nodeFlags: readonly string[]): Promise<Side> {
-  return { name, label: LABELS[name], commandLine: await (name === 'peer' ? peer() : tailrace(name, nodeFlags)) };
+  const commandLine = await (name === 'peer' ? peer() : tailrace(name, nodeFlags));
+  return { name, label: LABELS[name], standbys: name !== 'confluent' && name !== 'previous', commandLine };
 }
 
 async function peer(): Promise<Side['commandLine']> {
@@ -59,9 +66,10 @@ async function peer(): Promise<Side['commandLine']> {
 
 async function tailrace(name: SideName, nodeFlags: readonly string[]): Promise<Side['commandLine']> {
   if (name === 'confluent') await installConfluent();
+  const executable = name === 'previous' ? await installPreviousRelease() : TAILRACE;
   const runtime = name === 'deno' ? await installRuntime('deno') : [...(await installRuntime('node')), ...nodeFlags];
   return ({ topology, settings }, { broker, appId, stateDir, output }) => [
-    ...[...runtime, TAILRACE, 'run', topology, '--brokers', broker, '--app-id', appId, '--state-dir', stateDir],
+    ...[...runtime, executable, 'run', topology, '--brokers', broker, '--app-id', appId, '--state-dir', stateDir],
     ...(name === 'confluent' ? ['--driver', 'confluent'] : []),
     ...Object.entries({ ...settings, ...(output && { output }) }).flatMap((setting) => ['--set', setting.join('=')]),
   ];

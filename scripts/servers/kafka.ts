@@ -36,8 +36,12 @@ export interface KafkaCluster {
   stop(): Promise<void>;
 }
 
-/** For a broker under load. It frees the disk of deleted topics at once. */
-export const FULL_SPEED: KafkaOptions = { heap: '1g', jvmOptions: [], config: { 'log.segment.delete.delay.ms': 0 } };
+/** For a broker under load. It frees the disk of deleted topics at once, and is prompt to end a timed-out transaction. */
+export const FULL_SPEED: KafkaOptions = {
+  heap: '1g',
+  jvmOptions: [],
+  config: { 'log.segment.delete.delay.ms': 0, 'transaction.abort.timed.out.transaction.cleanup.interval.ms': 500 },
+};
 
 /** Starts a KRaft cluster on free loopback ports. Every node is a controller too, so three survive losing any one. */
 export async function startKafka(options: KafkaOptions = {}): Promise<KafkaCluster> {

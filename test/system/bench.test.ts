@@ -1,7 +1,10 @@
 import { beforeAll, expect, inject, test } from 'vitest';
 import { balancesWorkload } from '../../scripts/bench/balances-workload.ts';
 import { BenchBroker } from '../../scripts/bench/broker.ts';
+import { depositsWorkload } from '../../scripts/bench/deposits-workload.ts';
+import rebalance from '../../scripts/bench/jobs/rebalance.ts';
 import { loadBacklog } from '../../scripts/bench/load.ts';
+import { prepareSide } from '../../scripts/bench/sides.ts';
 import { transactionsWorkload } from '../../scripts/bench/transactions-workload.ts';
 import { createTopics, produce, uniqueName } from './support/load.ts';
 import { readTopic } from './support/read.ts';
@@ -68,4 +71,29 @@ test("the benchmark's check accepts the balances that were loaded, and nothing e
   expect(await check(right)).toEqual({ lastOffsets: [1919] });
   expect((await check(right.slice(1))).missing).toContain(' 1 account');
   expect((await check([...right, [right[0][0], `${right[0][1]}1`]])).missing).toContain(' 1 account');
+});
+
+test("the benchmark's check finds every deposit in collapsed balances, and misses none that is lost or doubled", async () => {
+  // Each of two accounts gets 1, 2 and 3.
+  const workload = depositsWorkload(6, 2, 'unused.');
+  const check = async (...balances: number[]) =>
+    workload.check(broker, await outputOf([['0', '6'], ...balances.map((sum) => ['1', `${sum}`] as const)]), false);
+
+  expect(await check(1, 3, 6)).toEqual({ lastOffsets: [3] });
+  expect(await check(1, 6)).toEqual({ lastOffsets: [2] });
+  expect((await check(1)).missing).toContain(' 2 records');
+  await expect(check(1, 4)).rejects.toThrow('balance 4');
+  await expect(check(1, 3, 5)).rejects.toThrow('balance 5');
+  await expect(check(3, 3)).rejects.toThrow('balance 3');
+  await expect(check(10)).rejects.toThrow('balance 10');
+});
+
+test('the rebalance job gets through its phases with exact output, and has a figure for each', async () => {
+  const sides = [await prepareSide('previous', [])];
+  const [{ rows }] = await rebalance({ broker, sides, repeats: 1, scaled: (amount) => Math.ceil(amount / 1000) });
+
+  const measured = expect.toSatisfy(Number.isFinite);
+  expect(rows.map(({ median }) => median)).toEqual([
+    { steadyWaitSeconds: measured, joinWaitSeconds: measured, sigtermWaitSeconds: measured, killWaitSeconds: measured },
+  ]);
 });
