@@ -10,7 +10,7 @@ const REPORT = join(ROOT, 'api-report.txt');
 const PREAMBLE = '// The public API, as `npm run api -- --write` reports it. It may grow, and nothing in it may break.';
 /** No public type may lead here. */
 const INTERNAL =
-  /src\/(runtime\/(?!application)|state\/(cells|shard|lifetime|ttl)|dsl\/(graph|turn|wiring|(keyed-)?processor))/;
+  /src\/(runtime\/(?!application)|state\/(cells|localState|lifetime|ttl)|dsl\/(graph|turn|wiring|(keyed-)?processor))/;
 
 await build();
 const entries = entryPoints().map(({ title, file }) => ({ title, declarations: exportsOf(file) }));

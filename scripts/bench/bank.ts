@@ -1,5 +1,5 @@
+import { groupBy } from '../../src/group-by.ts';
 import type { Header } from '../../src/kafka/records/batch.ts';
-import { groupBy } from '../../src/kafka/wire/grouping.ts';
 import { headersOf, type Line, recording } from '../support/recordings.ts';
 
 // The bank-json capture, made endless: each copy of it has later ids, log positions and times than the one before.

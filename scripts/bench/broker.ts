@@ -1,3 +1,4 @@
+import { groupBy } from '../../src/group-by.ts';
 import { readClientConfig } from '../../src/kafka/client-config.ts';
 import { partitionsOf } from '../../src/kafka/partition-name.ts';
 import type { Driver, TopicPartition } from '../../src/kafka/port.ts';
@@ -5,7 +6,7 @@ import type { RecordBatch } from '../../src/kafka/records/batch.ts';
 import { type BatchEncoder, loadEncoder } from '../../src/kafka/records/encode.ts';
 import type { Connection } from '../../src/kafka/wire/connection.ts';
 import { Dialer } from '../../src/kafka/wire/dialer.ts';
-import { byTopic, groupBy } from '../../src/kafka/wire/grouping.ts';
+import { byTopic } from '../../src/kafka/wire/grouping.ts';
 import { connectWire } from '../../src/kafka/wire/index.ts';
 import { listOffsets } from '../../src/kafka/wire/messages.ts';
 import { produce } from '../../src/kafka/wire/record-messages.ts';

@@ -44,7 +44,7 @@ export async function openStage(address: string, timeoutMs?: number): Promise<St
   const layout = layOutFor(transactions(timeoutMs), {});
   const http = await serveHttp(address);
   const { application, instance } = await startEmbedded(broker, layout, http.advertise);
-  http.attach(instance);
+  http.attach(instance.view);
   await application.ready();
   return {
     url: http.url,

@@ -1,7 +1,8 @@
 import { join } from 'node:path';
 import type { TopicPartition } from '../../src/kafka/port.ts';
 import { parseOwnership } from '../../src/runtime/commit/offsets.ts';
-import { CHANGELOG_SUFFIX, parseClientId, transactionalId } from '../../src/runtime/plan/names.ts';
+import { parseClientId } from '../../src/runtime/group/identity.ts';
+import { CHANGELOG_SUFFIX, transactionalId } from '../../src/runtime/plan/names.ts';
 import { scratchDirectory } from '../support/paths.ts';
 import { waitFor } from '../support/wait.ts';
 import type { Observer } from './observer.ts';
@@ -14,7 +15,15 @@ interface Holding extends TopicPartition {
   readonly worker: Worker;
 }
 
-/** The instances of one application, with default settings, at work on some traffic. */
+export interface FleetOptions {
+  readonly instances: number;
+  /** What the instances start on. By default, this clone's build. */
+  readonly executable?: string;
+  /** Where the driver can keep them. */
+  readonly standbys?: number;
+}
+
+/** The instances of one application, with default settings but for standbys, at work on some traffic. */
 export class Fleet {
   readonly appId: string;
   readonly output: string;
@@ -29,8 +38,7 @@ export class Fleet {
     traffic: Traffic,
     topology: TopologyName,
     flavour: Flavour,
-    size: number,
-    executable?: string,
+    { instances, executable, standbys = 0 }: FleetOptions,
   ) {
     const appId = [topology, flavour.driver, flavour.runtime, this.#scratch.path.slice(-6)].join('-');
     this.appId = appId;
@@ -39,8 +47,9 @@ export class Fleet {
     this.#traffic = traffic;
     this.#topology = topology;
     const settings = { ...traffic.settingsFor(topology), output: this.output };
-    const job = { topology, appId, settings, flavour, executable, brokers: observer.brokers };
-    this.workers = Array.from({ length: size }, (_, i) => new Worker(job, join(this.#scratch.path, String(i))));
+    const flags = standbys > 0 && flavour.driver === 'wire' ? ['--standbys', String(standbys)] : [];
+    const job = { topology, appId, settings, flavour, flags, executable, brokers: observer.brokers };
+    this.workers = Array.from({ length: instances }, (_, i) => new Worker(job, join(this.#scratch.path, String(i))));
   }
 
   /**

@@ -14,13 +14,14 @@ interface Options extends Flavour {
   readonly minutes: number;
   readonly rate: number;
   readonly seed: number;
+  readonly standbys: number;
   readonly scale: number;
 }
 
-async function soakFaults({ brokers, nodes }: KafkaCluster, { minutes, rate, seed, ...flavour }: Options) {
+async function soakFaults({ brokers, nodes }: KafkaCluster, { minutes, rate, seed, standbys, ...flavour }: Options) {
   const random = seededRandom(seed);
   const oneOf = <T>(items: readonly T[]): T => items[Math.floor(random() * items.length)];
-  const options = { brokers, flavours: [flavour], instances: 3, transactionsPerSecond: rate };
+  const options = { brokers, flavours: [flavour], instances: 3, standbys, transactionsPerSecond: rate };
   console.log(`Faults for ${minutes} minutes, with --seed ${seed}`);
   const transactions = await trial(options, async (fleets) => {
     const inEach = (fault: (fleet: Fleet, victim: Worker) => Promise<unknown>) => () =>
@@ -58,6 +59,7 @@ const program = new Command('npm run soak --')
   .option('--minutes <n>', 'how long faults go on', Number, 10)
   .option('--rate <n>', 'database transactions a second, as far as the brokers keep up', Number, 400)
   .option('--seed <n>', 'decides the order of the faults', Number, Date.now() % 1_000_000)
+  .option('--standbys <n>', 'for each stateful task, on wire', Number, 1)
   .option('--scale <n>', 'multiplies the sizes of the memory soak, and its cache', Number, 1)
   .parse();
 const options = program.opts<Options>();

@@ -2,9 +2,9 @@ import type * as Kafka from '@platformatic/kafka';
 import { readClientConfig } from '../../src/kafka/client-config.ts';
 import type { Driver } from '../../src/kafka/port.ts';
 import { Cluster, type CoordinatorKind } from '../../src/kafka/wire/cluster.ts';
+import type { ConnectionPool } from '../../src/kafka/wire/connection-pool.ts';
 import { Dialer } from '../../src/kafka/wire/dialer.ts';
 import { connectWire } from '../../src/kafka/wire/index.ts';
-import type { Lane } from '../../src/kafka/wire/lane.ts';
 import { message } from '../../src/kafka/wire/messages.ts';
 import { silentLogger } from '../../src/logger.ts';
 
@@ -17,7 +17,7 @@ export class Observer {
   readonly brokers: readonly string[];
   readonly driver: Driver;
   readonly #cluster: Cluster;
-  readonly #lane: Lane;
+  readonly #pool: ConnectionPool;
 
   static async connect(brokers: readonly string[]): Promise<Observer> {
     return new Observer(brokers, await connectWire({ brokers, logger: silentLogger }));
@@ -28,25 +28,25 @@ export class Observer {
     this.brokers = brokers;
     this.driver = driver;
     this.#cluster = new Cluster(dialer, brokers, silentLogger);
-    this.#lane = this.#cluster.lane();
+    this.#pool = this.#cluster.pool();
   }
 
   async hasOpenTransaction(transactionalId: string): Promise<boolean> {
-    const { transactionStates } = await this.#cluster.retry(this.#lane, async () => {
+    const { transactionStates } = await this.#cluster.retry(this.#pool, async () => {
       const coordinator = await this.#cluster.coordinator('transaction', transactionalId);
-      return this.#lane.send(coordinator, describeTransactions([transactionalId]));
+      return this.#pool.send(coordinator, describeTransactions([transactionalId]));
     });
     return transactionStates[0].transactionState === 'Ongoing';
   }
 
   coordinatorOf(kind: CoordinatorKind, key: string): Promise<string> {
     this.#cluster.forget();
-    return this.#cluster.retry(this.#lane, () => this.#cluster.coordinator(kind, key));
+    return this.#cluster.retry(this.#pool, () => this.#cluster.coordinator(kind, key));
   }
 
   async leaderOf(topic: string): Promise<string> {
     this.#cluster.forget();
-    return (await this.#cluster.retry(this.#lane, () => this.#cluster.route({ topic, partition: 0 }))).address;
+    return (await this.#cluster.retry(this.#pool, () => this.#cluster.route({ topic, partition: 0 }))).address;
   }
 
   close(): Promise<void> {

@@ -1,17 +1,14 @@
 import { randomBytes } from 'node:crypto';
 import { allWorking } from './faults.ts';
-import { Fleet } from './fleet.ts';
+import { Fleet, type FleetOptions } from './fleet.ts';
 import { Observer } from './observer.ts';
 import { TOPOLOGIES, Traffic } from './traffic.ts';
 import type { Flavour } from './worker.ts';
 
-export interface TrialOptions {
+/** There is a fleet for each topology and flavour. */
+export interface TrialOptions extends FleetOptions {
   readonly brokers: readonly string[];
   readonly flavours: readonly Flavour[];
-  /** What the instances start on. By default, this clone's build. */
-  readonly executable?: string;
-  /** For each topology and flavour. */
-  readonly instances: number;
   readonly transactionsPerSecond: number;
 }
 
@@ -20,7 +17,7 @@ export interface TrialOptions {
  * output. Gives the number of database transactions that went through.
  */
 export async function trial(
-  { brokers, flavours, executable, instances, transactionsPerSecond }: TrialOptions,
+  { brokers, flavours, transactionsPerSecond, ...options }: TrialOptions,
   strike: (fleets: readonly Fleet[], observer: Observer) => Promise<unknown>,
 ): Promise<number> {
   const observer = await Observer.connect(brokers);
@@ -29,8 +26,7 @@ export async function trial(
   try {
     await traffic.start();
     for (const flavour of flavours)
-      for (const topology of TOPOLOGIES)
-        fleets.push(new Fleet(observer, traffic, topology, flavour, instances, executable));
+      for (const topology of TOPOLOGIES) fleets.push(new Fleet(observer, traffic, topology, flavour, options));
     await allWorking(fleets);
     await strike(fleets, observer);
     await traffic.end();

@@ -28,6 +28,9 @@ export interface RunFlags extends TopologyFlags, ClusterFlags {
   readonly advertise?: string;
   readonly commitInterval?: number;
   readonly sessionTimeout: number;
+  readonly standbys: number;
+  readonly handoverTimeout: number;
+  readonly stallTimeout: number;
   readonly cacheMb: number;
   readonly skipLostInput?: boolean;
 }
@@ -71,7 +74,7 @@ export function withClusterFlags(command: Command): Command {
 }
 
 export function withRunFlags(command: Command): Command {
-  const { commitIntervalMs, sessionTimeoutMs } = DEFAULT_TUNING;
+  const { commitIntervalMs, sessionTimeoutMs, standbys, handoverTimeoutMs, stallTimeoutMs } = DEFAULT_TUNING;
   return withClusterFlags(withTopologyFlags(command))
     .addOption(flag('--state-dir <dir>', 'where local state is kept').default(DEFAULT_STATE_DIR))
     .addOption(flag('--http <host:port>', 'serve queries, metrics and the dashboard; a bare port binds to 127.0.0.1'))
@@ -86,6 +89,21 @@ export function withRunFlags(command: Command): Command {
       flag('--session-timeout <ms>', 'how long the group waits for a silent instance')
         .argParser(milliseconds)
         .default(sessionTimeoutMs),
+    )
+    .addOption(
+      flag('--standbys <count>', 'warm copies of each stateful task, on other instances')
+        .argParser(wholeNumber(0))
+        .default(standbys),
+    )
+    .addOption(
+      flag('--handover-timeout <ms>', 'how long a stop waits for other instances to warm up')
+        .argParser(milliseconds)
+        .default(handoverTimeoutMs),
+    )
+    .addOption(
+      flag('--stall-timeout <ms>', 'how long work may be stuck before /healthz fails')
+        .argParser(milliseconds)
+        .default(stallTimeoutMs),
     )
     .addOption(
       flag('--cache-mb <size>', 'memory for state')
@@ -114,6 +132,9 @@ export async function startOptions(flags: RunFlags): Promise<StartOptions & Pick
     advertise: flags.advertise,
     commitIntervalMs: flags.commitInterval,
     sessionTimeoutMs: flags.sessionTimeout,
+    standbys: flags.standbys,
+    handoverTimeoutMs: flags.handoverTimeout,
+    stallTimeoutMs: flags.stallTimeout,
     cacheBytes: flags.cacheMb * 2 ** 20,
     skipLostInput: flags.skipLostInput,
   };

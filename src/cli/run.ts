@@ -4,7 +4,7 @@ import { TailraceError } from '../errors.ts';
 import type { HttpServer } from '../http/server.ts';
 import type { Logger } from '../logger.ts';
 import { Application, start } from '../runtime/application.ts';
-import type { Instance } from '../runtime/instance.ts';
+import type { InstanceView } from '../runtime/view.ts';
 import { type RunFlags, startOptions, topologyArgument, withRunFlags } from './flags.ts';
 import { loadTopology } from './load-topology.ts';
 import { showProgress, type Work } from './progress.ts';
@@ -12,7 +12,9 @@ import { showProgress, type Work } from './progress.ts';
 export function runCommand(program: Command): void {
   withRunFlags(program.command('run'))
     .summary('run a topology on Kafka')
-    .description('Runs a topology on Kafka until SIGTERM or SIGINT, and then commits and leaves its group.')
+    .description(
+      'Runs a topology on Kafka until SIGTERM or SIGINT, and then hands its tasks over and leaves its group.',
+    )
     .argument(...topologyArgument())
     .addHelpText(
       'after',
@@ -34,10 +36,10 @@ async function run(name: string, flags: RunFlags): Promise<void> {
   // Until a broker has answered there is nothing to commit and no group to leave, so a signal need not wait for one.
   const application = await Promise.race([start(topology, { ...options, advertise: http?.advertise }), stopping]);
   if (application) {
-    const instance = Application.instanceOf(application);
+    const instance = Application.viewOf(application);
     http?.attach(instance);
     const hideProgress = showProgress(logger, () => restoring(instance));
-    void stopping.then(() => instance.stop()).catch(() => {});
+    void stopping.then(() => application.stop()).catch(() => {});
     await application.finished.finally(hideProgress);
   }
   await http?.close();
@@ -56,8 +58,8 @@ async function openHttp({ http, advertise }: RunFlags, logger: Logger): Promise<
   return server;
 }
 
-function restoring({ tenure }: Instance): Work | undefined {
-  if (!tenure || tenure.running) return undefined;
-  const sum = (field: 'done' | 'total'): number => tenure.restoring.reduce((total, store) => total + store[field], 0);
+function restoring(instance: InstanceView): Work | undefined {
+  const restores = instance.restoring;
+  const sum = (field: 'done' | 'total'): number => restores.reduce((total, store) => total + store[field], 0);
   return { title: 'Restoring state', done: sum('done'), total: sum('total') };
 }

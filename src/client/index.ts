@@ -12,6 +12,8 @@ export type { ClientOptions };
 type Entry<K, V> = Omit<z.output<typeof storeEntry>, 'key' | 'value'> & { readonly key: K; readonly value: V };
 type Page<T> = { readonly items: T[]; readonly next: string | null };
 type Range = { readonly from?: number; readonly to?: number };
+/** With `stale`, a standby may answer while the owner is away. */
+type Freshness = { readonly stale?: boolean };
 type Scope = { readonly assembly?: string };
 
 /**
@@ -22,9 +24,9 @@ type Scope = { readonly assembly?: string };
  */
 export interface StoreClient<K, V> {
   /** Undefined if the store has nothing for the key. Of a list or map, this is one page. */
-  get(key: K, options?: Range & { limit?: number; cursor?: string }): Promise<Entry<K, V> | undefined>;
+  get(key: K, options?: Range & Freshness & { limit?: number; cursor?: string }): Promise<Entry<K, V> | undefined>;
   /** Every entry, page after page. */
-  scan(options?: Range & { prefix?: string }): AsyncIterableIterator<Entry<K, V>>;
+  scan(options?: Range & Freshness & { prefix?: string }): AsyncIterableIterator<Entry<K, V>>;
 }
 
 /**

@@ -22,7 +22,7 @@ export interface ClientOptions {
   readonly fetch?: (url: string, init: RequestInit) => Response | Promise<Response>;
 }
 
-export type Query = Readonly<Record<string, string | number | undefined>>;
+export type Query = Readonly<Record<string, string | number | boolean | undefined>>;
 export type Send = <T>(path: string, query?: Query, method?: 'GET' | 'POST') => Promise<T>;
 
 export function sender(urls: readonly string[], options: ClientOptions): Send {

@@ -1,10 +1,19 @@
 import { isObservable } from 'rxjs';
 import { structuredKey } from '../codecs/structured.ts';
 import { messageOf, TailraceError } from '../errors.ts';
-import { storeName } from '../state/spec.ts';
-import { type EndNode, type InputNode, inputsOf, type Node, type ProcessorNode, titleOf } from './graph.ts';
+import {
+  type EndNode,
+  type InputNode,
+  inputsOf,
+  type Node,
+  type ProcessorNode,
+  storedNameOf,
+  titleOf,
+} from './graph.ts';
 import { checkedName } from './names.ts';
+import { applyRenames } from './renames.ts';
 import type { SettingSpecs, SettingsOf } from './settings.ts';
+import { storesOf } from './stores.ts';
 import type { Topology } from './topology.ts';
 import { declare, inlet, Wiring } from './wiring.ts';
 
@@ -45,6 +54,8 @@ export function buildGraph(
   if (!nodes.some((node) => node.kind === 'source' || node.kind === 'source-connector'))
     invalid('The topology has no source.');
   checkNames(nodes);
+  applyRenames(nodes, topology.renamed);
+  if (topology.renamed) checkNames(nodes);
   agreeOnKeys(nodes);
   return nodes;
 }
@@ -60,6 +71,7 @@ function compose(topology: Topology, settings: SettingsOf<SettingSpecs>): Return
   return invalid(`The function of the topology '${topology.name}' must return an array of streams.`);
 }
 
+/** Before renames are applied this checks the present names, and afterwards the stored ones. */
 function checkNames(nodes: readonly Node[]): void {
   const claim = (taken: Set<string>, name: string, what: string, fix: string): void => {
     if (taken.has(checkedName(name, `a ${what}`))) invalid(`More than one ${what} is named '${name}'. ${fix}`);
@@ -68,18 +80,13 @@ function checkNames(nodes: readonly Node[]): void {
   const [shuffles, operators, stores] = [new Set<string>(), new Set<string>(), new Set<string>()];
   for (const node of nodes) {
     if (node.kind === 'shuffle' || node.kind === 'sink-connector') {
-      claim(shuffles, node.name, 'shuffle or sink', 'Each names a topic, so rename one.');
+      claim(shuffles, storedNameOf(node), 'shuffle or sink', 'Each names a topic, so rename one.');
     } else if (node.kind === 'processor' || node.kind === 'source-connector') {
-      claim(operators, node.name, 'stateful operator', 'Each names a changelog, so rename one.');
+      claim(operators, storedNameOf(node), 'stateful operator', 'Each names a changelog, so rename one.');
     }
     if (node.kind !== 'processor') continue;
-    for (const [field, spec] of [...Object.entries(node.state), ...Object.entries(node.shared)]) {
-      claim(
-        stores,
-        storeName(field, spec),
-        'store',
-        "Rename a field, or name the store: valueState(codec, { name: '...' }).",
-      );
+    for (const { storedName } of storesOf(node)) {
+      claim(stores, storedName, 'store', "Rename a field, or name the store: valueState(codec, { name: '...' }).");
     }
   }
 }

@@ -10,6 +10,8 @@ import type { Topic } from './topic.ts';
 
 interface NodeBase {
   readonly name: string;
+  /** The name that its topic and state go by, if it has been renamed since. Filled in by the build. */
+  storedName?: string;
   /** The nodes that feed this one, through any native operators. */
   readonly upstream: Set<Node>;
 }
@@ -57,8 +59,9 @@ export interface ProcessorNode extends NodeBase {
   readonly state: StateSpecs;
   readonly shared: StateSpecs;
   readonly usesInputClock: boolean;
-  /** Filled in by the build. */
+  /** Filled in by the build, as are the earlier names of stores that have been renamed. */
   keyCodec?: Codec<unknown>;
+  storedNames?: ReadonlyMap<string, string>;
   /** Called in the tasks that run this node, once their state is restored. */
   open(tables: Tables, host: ProcessorHost): Processor;
 }
@@ -66,6 +69,7 @@ export interface ProcessorNode extends NodeBase {
 export interface AsyncNode extends NodeBase {
   readonly kind: 'async';
   readonly concurrency: number;
+  readonly timeoutMs: number;
   deliver(result: unknown): void;
 }
 
@@ -101,6 +105,10 @@ function feedersOf(node: Node): Node[] {
 
 export function inputsOf(node: Node): InputNode[] {
   return feedersOf(node).filter(isInput);
+}
+
+export function storedNameOf({ name, storedName }: Node): string {
+  return storedName ?? name;
 }
 
 const TITLES: Readonly<Record<Node['kind'], string>> = {

@@ -3,7 +3,7 @@ import type { Codec } from '../codecs/codec.ts';
 import { TailraceError } from '../errors.ts';
 import type { Logger } from '../logger.ts';
 import type { Scope, Tables } from '../state/cells.ts';
-import { type Handles, openStores, type StateSpecs } from '../state/spec.ts';
+import type { Handles, StateSpecs } from '../state/spec.ts';
 import type { SideTarget, Timer } from './context.ts';
 import { type ProcessorNode, titleOf } from './graph.ts';
 import { Keyed } from './keyed.ts';
@@ -16,10 +16,13 @@ import {
   type Timed,
 } from './processor.ts';
 import { outletOf } from './side-output.ts';
+import { openStores } from './stores.ts';
 import { OperatorSweeper } from './sweeper.ts';
 import { ALARM, type Call, type DueTimer, OperatorTimers } from './timers.ts';
 import { checkedTimestamp, outsideTurn } from './turn.ts';
 import type { Outlet } from './wiring.ts';
+
+const DORMANT_ALARM_MS = 86_400_000;
 
 /** The key that state handles see during a callback. */
 class CallScope implements Scope, Call {
@@ -56,7 +59,7 @@ export class KeyedProcessor implements Processor, AnyContext {
   readonly #host: ProcessorHost;
   readonly #outlet: Outlet<Keyed<unknown, unknown>>;
   readonly #onTimer: Callback<Timer> | undefined;
-  readonly #onAlarm: Callback<string>;
+  readonly #onAlarm: Callback<DueTimer>;
   readonly #keyScope: CallScope;
   readonly #taskScope: CallScope;
   #turn: Timed | undefined;
@@ -77,14 +80,15 @@ export class KeyedProcessor implements Processor, AnyContext {
     this.#host = host;
     this.#outlet = outlet;
     this.#onTimer = onTimer;
-    this.#onAlarm = (label) => {
-      keyScope.sweeper.ring(label);
-      taskScope.sweeper.ring(label);
+    this.#onAlarm = ({ key, clock, label }) => {
+      if (keyScope.sweeper.ring(label) || taskScope.sweeper.ring(label) || clock === 'turn') return;
+      // The store is another version's. Without its alarm, that version would never free this key's state.
+      this.timers.add(clock, { key, label, at: this.timers.now(clock) + DORMANT_ALARM_MS });
     };
     this.partition = host.partition;
     this.logger = host.logger;
-    this.state = openStores(node.state, tables, keyScope);
-    this.shared = openStores(node.shared, tables, taskScope);
+    this.state = openStores(node, 'state', tables, keyScope);
+    this.shared = openStores(node, 'shared', tables, taskScope);
     this.timers = new OperatorTimers(tables, keyScope, host, { onTimer: !!onTimer, inputClock: node.usesInputClock });
   }
 
@@ -120,8 +124,9 @@ export class KeyedProcessor implements Processor, AnyContext {
     this.#call(undefined, undefined, callback, value, turn);
   }
 
-  onTimer({ key, clock, at, label }: DueTimer, turn: Timed): void {
-    if (label.startsWith(ALARM)) return this.#call(undefined, key, this.#onAlarm, label, turn);
+  onTimer(timer: DueTimer, turn: Timed): void {
+    const { key, clock, at, label } = timer;
+    if (label.startsWith(ALARM)) return this.#call(undefined, key, this.#onAlarm, timer, turn);
     if (!this.#onTimer) return;
     this.#call(
       decodeBinary(this.#node.keyCodec as Codec<unknown>, key),

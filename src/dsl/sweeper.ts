@@ -26,7 +26,10 @@ export class OperatorSweeper implements Sweeper {
     this.#context.timers.add(clock, { key: this.#key(), at, label: ALARM + store });
   }
 
-  ring(label: string): void {
-    this.#alarms.get(label)?.();
+  /** Returns false if the alarm is not for one of its stores. */
+  ring(label: string): boolean {
+    const onAlarm = this.#alarms.get(label);
+    onAlarm?.();
+    return onAlarm !== undefined;
   }
 }

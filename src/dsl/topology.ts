@@ -10,6 +10,16 @@ export interface TopologyOptions<Specs extends SettingSpecs> {
    * one, the exception stops the application.
    */
   deadLetters?(settings: SettingsOf<Specs>): string | undefined;
+  /**
+   * What has been renamed, each as its present name with the name that it was first deployed under. State and topics
+   * keep that first name, so the entry has to stay for as long as they do. An operator's entry also covers the stores
+   * and shuffles that a ready-made operator names after itself. External sources count as operators, and sinks as shuffles.
+   */
+  readonly renamed?: {
+    readonly operators?: Readonly<Record<string, string>>;
+    readonly stores?: Readonly<Record<string, string>>;
+    readonly shuffles?: Readonly<Record<string, string>>;
+  };
   /** The commit interval, where `--commit-interval` gives none. */
   commitIntervalMs?(settings: SettingsOf<Specs>): number | undefined;
 }

@@ -67,6 +67,7 @@ export function createApp(cluster: Cluster): Hono {
 function problemOf(error: unknown, { instance }: Cluster): Problem {
   if (error instanceof Problem) return error;
   if (instance.stopping) return unavailable('The instance is stopping.');
+  if (hasCode(error, 'STATE_UNAVAILABLE')) return unavailable(error.message);
   if (hasCode(error, 'OFFSET_OUT_OF_RANGE')) return unavailable(messageOf(error));
   instance.env.logger.error({ err: error }, `A query failed: ${messageOf(error)}`);
   return new Problem(500, error instanceof TailraceError ? error.message : "The query failed. See the instance's log.");

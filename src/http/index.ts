@@ -1,6 +1,6 @@
 import process from 'node:process';
 import type { Hono } from 'hono';
-import { Application } from '../runtime/application.ts';
+import { Application } from '../runtime/index.ts';
 import type { StateSpec } from '../state/spec.ts';
 import { createApp } from './app.ts';
 import { Cluster } from './cluster/cluster.ts';
@@ -21,7 +21,7 @@ export interface HttpOptions {
 }
 
 function clusterOf(application: Application, { token = process.env[TOKEN_VARIABLE] }: HttpOptions): Cluster {
-  return new Cluster(Application.instanceOf(application), token);
+  return new Cluster(Application.viewOf(application), token);
 }
 
 /**

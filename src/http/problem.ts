@@ -14,10 +14,14 @@ export class Problem extends TailraceError {
   /** The part of the request that is malformed, or that names nothing. */
   readonly parameter: string | undefined;
 
-  constructor(status: number, detail: string, options: ErrorOptions & { parameter?: string } = {}) {
+  /** Further members of the body. */
+  readonly #members: object | undefined;
+
+  constructor(status: number, detail: string, options: ErrorOptions & { parameter?: string; members?: object } = {}) {
     super(CODES[status] ?? 'QUERY_FAILED', detail, options);
     this.status = status;
     this.parameter = options.parameter;
+    this.#members = options.members;
   }
 
   /** The body may be a proxy's, and not ours. */
@@ -34,7 +38,7 @@ export class Problem extends TailraceError {
     const headers = new Headers({ 'content-type': 'application/problem+json' });
     if (status === 503) headers.set('retry-after', '1');
     if (status === 401) headers.set('www-authenticate', 'Bearer');
-    return new Response(JSON.stringify({ title: STATUS_CODES[status], status, detail, parameter }), {
+    return new Response(JSON.stringify({ title: STATUS_CODES[status], status, detail, parameter, ...this.#members }), {
       status,
       headers,
     });

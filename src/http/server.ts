@@ -1,5 +1,5 @@
 import process from 'node:process';
-import type { Instance } from '../runtime/instance.ts';
+import type { InstanceView } from '../runtime/index.ts';
 import { checkedAdvertised, isWildcard, parseAddress, urlOf } from './address.ts';
 import { healthRoutes, obstacleOf } from './health.ts';
 import type { OwnBindings } from './json.ts';
@@ -18,7 +18,7 @@ export interface HttpServer {
   /** Where other instances are to call. */
   readonly advertise: string | undefined;
   /** Until this is called, the server is alive but not ready. */
-  attach(instance: Instance): void;
+  attach(instance: InstanceView): void;
   close(): Promise<void>;
 }
 
@@ -26,7 +26,7 @@ export interface HttpServer {
 export async function serveHttp(address: string, options: ServerOptions = {}): Promise<HttpServer> {
   const { token = process.env[TOKEN_VARIABLE] } = options;
   const advertise = options.advertise && checkedAdvertised(options.advertise);
-  let current: Instance | undefined;
+  let current: InstanceView | undefined;
   let loading: Promise<Handler> | undefined;
   // All but the health routes are loaded when they are first asked for, so that they cost a start nothing.
   const opening = healthRoutes(() => current).notFound(async (c) => {
@@ -49,7 +49,7 @@ export async function serveHttp(address: string, options: ServerOptions = {}): P
   };
 }
 
-async function loadRoutes(instance: Instance, token: string | undefined): Promise<Handler> {
+async function loadRoutes(instance: InstanceView, token: string | undefined): Promise<Handler> {
   const { createApp } = await import('./app.ts');
   const { Cluster } = await import('./cluster/cluster.ts');
   const app = createApp(new Cluster(instance, token));

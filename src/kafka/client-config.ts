@@ -63,6 +63,8 @@ export function readClientConfig(options: ConnectOptions): ClientSettings {
   properties.choice('acks', ['all', '-1']);
   properties.choice('enable.idempotence', ['true']);
   properties.choice('isolation.level', ['read_committed']);
+  // The runtime places standbys by it.
+  properties.text('client.rack');
   properties.refuseUnread();
   return settings;
 }

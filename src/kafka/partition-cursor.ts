@@ -38,6 +38,11 @@ export class PartitionCursor {
     }
   }
 
+  /** As of the last call of `head`. */
+  get hasHead(): boolean {
+    return this.#head !== undefined;
+  }
+
   pop(): void {
     this.#head = undefined;
     this.position++;

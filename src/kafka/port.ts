@@ -153,12 +153,24 @@ export interface Producer {
   close(): Promise<void>;
 }
 
-/** A driver's own proof of membership in one generation of a group. The broker refuses offsets under an old one. */
+/**
+ * A driver's own proof of membership, from an assignment until the next `onRevoke`. Offsets are refused under an old one.
+ * It outlasts cooperative rebalances: offsets that meet one wait for it to end.
+ */
 export type Generation = object;
 
-export interface Assignment {
-  readonly generation: Generation;
+/** What the leader gives one member. */
+export interface Share {
   readonly partitions: readonly TopicPartition[];
+  /**
+   * Makes the assignment cooperative: the leader has given nobody what another member said it holds. A leader gives it
+   * to all members or to none. Not empty.
+   */
+  readonly userData?: Buffer;
+}
+
+export interface Assignment extends Share {
+  readonly generation: Generation;
 }
 
 export interface Candidate {
@@ -166,21 +178,21 @@ export interface Candidate {
   readonly userData: Buffer;
 }
 
-/** Rebalances are eager: `onRevoke` and `onAssign` alternate, beginning with `onAssign`. */
+/** Only from one cooperative assignment to the next does a member go without `onRevoke`. */
 export interface GroupOptions {
   readonly groupId: string;
   /** What `describeGroup` shows for this member. Printable ASCII. */
   readonly clientId: string;
   readonly topics: readonly string[];
   readonly sessionTimeoutMs: number;
-  /** Asked for before each join, after `onRevoke`, and handed to the leader's `assign`. */
+  /** Asked for before each join, after any `onRevoke`, and handed to the leader's `assign`. */
   userData(): Buffer;
-  /** Runs on the leader. A driver without custom assignors uses Kafka's `range` instead. */
-  assign(candidates: readonly Candidate[]): Map<string, TopicPartition[]>;
+  /** Runs on the leader. A driver without custom assignors uses Kafka's `range` instead, which is eager. */
+  assign(candidates: readonly Candidate[]): Map<string, Share>;
   onAssign(assignment: Assignment): void;
   /**
-   * The group waits for this, and heartbeats go on meanwhile, so it can commit under the old generation, unless the
-   * member was `lost`: evicted already. It never rejects. The driver then joins again.
+   * The member has to give up everything. The group waits for this, and heartbeats go on meanwhile, so it can still
+   * commit, unless it was `lost`: others may have its partitions already. It never rejects.
    */
   onRevoke(lost: boolean): Promise<void>;
   /** The membership has ended for a reason that no retry can mend. */
@@ -193,6 +205,8 @@ export interface Membership {
    * It is worked out from the time at each call, so it is false in a process that wakes from a freeze.
    */
   holdsLease(): boolean;
+  /** Starts a rebalance, unless one is under way. For a member with a cooperative assignment and new user data. */
+  rejoin(): void;
   /** Leaves the group without calling `onRevoke`. Gives up after a few seconds if the coordinator is away. */
   leave(): Promise<void>;
 }

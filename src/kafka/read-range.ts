@@ -21,7 +21,7 @@ export class RangeReader {
   readonly #reader: Reader;
   readonly #waiters: (() => void)[] = [];
 
-  constructor(driver: Driver) {
+  constructor(driver: Pick<Driver, 'createReader'>) {
     this.#reader = driver.createReader(() => {
       for (const wake of this.#waiters.splice(0)) wake();
     });

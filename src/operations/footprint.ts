@@ -1,8 +1,7 @@
 import { TailraceError } from '../errors.ts';
 import { partitionsOf } from '../kafka/partition-name.ts';
 import type { Admin, CommittedOffset, Driver, TopicInfo, TopicPartition } from '../kafka/port.ts';
-import { parseOwnership } from '../runtime/commit/offsets.ts';
-import { internalPrefix, transactionalId } from '../runtime/plan/names.ts';
+import { internalPrefix, parseOwnership, transactionalId } from '../runtime/index.ts';
 
 const PARTITIONS_PER_REQUEST = 5000;
 

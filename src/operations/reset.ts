@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import type { Source } from '../dsl/external-source.ts';
 import { messageOf, TailraceError } from '../errors.ts';
 import type { Driver } from '../kafka/port.ts';
-import type { Layout } from '../runtime/plan/layout.ts';
+import type { Layout } from '../runtime/index.ts';
 import { findFootprint, settleFootprint } from './footprint.ts';
 
 type ResetHook = NonNullable<Source<unknown, unknown>['reset']>;

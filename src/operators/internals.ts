@@ -41,8 +41,8 @@ export function paneTables<A, Handle>(
   return {
     name,
     kind: 'map',
-    open: (tables, _name, scope) =>
-      toHandle(new Value(tables.table(name, format), scope), earlier.open(tables, `${name}/earlier`, scope)),
+    open: (tables, stored, scope) =>
+      toHandle(new Value(tables.table(stored, format), scope), earlier.open(tables, `${stored}/earlier`, scope)),
   };
 }
 

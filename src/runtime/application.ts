@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import { systemClock } from '../clock.ts';
 import { type GivenSettings, resolveSettings } from '../dsl/settings.ts';
 import type { Topology } from '../dsl/topology.ts';
+import { TailraceError } from '../errors.ts';
 import { connect, type DriverName } from '../kafka/drivers.ts';
 import type { ConnectOptions, Driver } from '../kafka/port.ts';
 import { type Logger, silentLogger } from '../logger.ts';
@@ -10,6 +11,7 @@ import { StateDirectory } from '../state/directory.ts';
 import { DEFAULT_TUNING, type Tuning } from './environment.ts';
 import { Instance } from './instance.ts';
 import { type Layout, layOut } from './plan/layout.ts';
+import type { InstanceView } from './view.ts';
 
 export const DEFAULT_STATE_DIR = '.tailrace';
 export const DEFAULT_CACHE_BYTES = 64 << 20;
@@ -33,6 +35,12 @@ export interface StartOptions extends Omit<ConnectOptions, 'logger'> {
   readonly commitIntervalMs?: number;
   /** How long the group waits for a silent instance before it moves that instance's tasks. The default is 10,000. */
   readonly sessionTimeoutMs?: number;
+  /** How many warm copies of each stateful task are kept on other instances. The default is 0. */
+  readonly standbys?: number;
+  /** How long `stop` keeps tasks running while other instances warm up for them. The default is 10,000. */
+  readonly handoverTimeoutMs?: number;
+  /** How long the instance may wait for one thing before /healthz fails. The default is 300,000. */
+  readonly stallTimeoutMs?: number;
   /** Carries on from what is left when retention has deleted unread input, rather than stop. */
   readonly skipLostInput?: boolean;
   readonly driver?: DriverName;
@@ -61,16 +69,16 @@ export class Application {
   }
 
   /** @internal */
-  static instanceOf(application: Application): Instance {
-    return application.#instance;
+  static viewOf(application: Application): InstanceView {
+    return application.#instance.view;
   }
 
-  /** Resolves once this instance has its tasks and has restored their state. */
+  /** Resolves once this instance runs its share of the tasks, for which it may have to warm up first. */
   async ready(): Promise<void> {
     await Promise.race([this.#instance.running(), this.finished]);
   }
 
-  /** Commits, leaves the group and closes the state directory. */
+  /** Hands its tasks over, commits, leaves the group and closes the state directory. */
   stop(): Promise<void> {
     void this.#instance.stop();
     return this.finished;
@@ -96,6 +104,35 @@ export function stateLocation(
   return join(stateDir, appId);
 }
 
+function tuningFor({ topology, settings }: Layout, options: StartOptions): Tuning {
+  const {
+    commitIntervalMs = topology.commitIntervalMs?.(settings) ?? DEFAULT_TUNING.commitIntervalMs,
+    sessionTimeoutMs = DEFAULT_TUNING.sessionTimeoutMs,
+    standbys = DEFAULT_TUNING.standbys,
+    handoverTimeoutMs = DEFAULT_TUNING.handoverTimeoutMs,
+    stallTimeoutMs = DEFAULT_TUNING.stallTimeoutMs,
+    skipLostInput = DEFAULT_TUNING.skipLostInput,
+  } = options;
+  if (!Number.isInteger(standbys) || standbys < 0) {
+    throw new TailraceError('INVALID_USAGE', `There cannot be ${standbys} standbys. Give a whole number, from 0 up.`);
+  }
+  if (standbys > 0 && options.driver === 'confluent') {
+    const problem = 'The confluent driver cannot keep standbys, since librdkafka takes no assignor of ours.';
+    throw new TailraceError('INVALID_USAGE', `${problem} Leave out --standbys, or use --driver wire.`);
+  }
+  const rack = options.clientConfig?.['client.rack'] || undefined;
+  return {
+    ...DEFAULT_TUNING,
+    commitIntervalMs,
+    sessionTimeoutMs,
+    standbys,
+    rack,
+    handoverTimeoutMs,
+    stallTimeoutMs,
+    skipLostInput,
+  };
+}
+
 /**
  * Runs a topology on Kafka from a program of your own, as `tailrace run` does.
  *
@@ -107,18 +144,12 @@ export function stateLocation(
 export async function start(topology: Topology, options: StartOptions): Promise<Application> {
   const { logger = silentLogger, cacheBytes = DEFAULT_CACHE_BYTES } = options;
   const layout = layOutFor(topology, options);
+  const tuning = tuningFor(layout, options);
   const { LevelDisk } = await import('../state/level-disk.ts');
   const disk = await LevelDisk.open(stateLocation(layout, options), logger);
   try {
     const directory = await StateDirectory.open(disk, cacheBytes);
     const driver = await connectFor(options);
-    const tuning: Tuning = {
-      ...DEFAULT_TUNING,
-      commitIntervalMs:
-        options.commitIntervalMs ?? topology.commitIntervalMs?.(layout.settings) ?? DEFAULT_TUNING.commitIntervalMs,
-      sessionTimeoutMs: options.sessionTimeoutMs ?? DEFAULT_TUNING.sessionTimeoutMs,
-      skipLostInput: options.skipLostInput ?? DEFAULT_TUNING.skipLostInput,
-    };
     const env = { ...tuning, driver, directory, clock: systemClock, logger, metrics: new Metrics() };
     return new Application(new Instance(env, layout, options.advertise), () =>
       Promise.all([driver.close(), disk.close()]),

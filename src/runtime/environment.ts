@@ -9,6 +9,14 @@ export interface Tuning {
   readonly commitIntervalMs: number;
   /** How long the group waits for a silent instance before it moves that instance's tasks. */
   readonly sessionTimeoutMs: number;
+  /** How many warm copies of each stateful task are kept on other instances. */
+  readonly standbys: number;
+  /** Standbys go to other racks than their task's. */
+  readonly rack?: string;
+  /** How long an instance that is told to stop goes on while others warm up for its tasks. */
+  readonly handoverTimeoutMs: number;
+  /** How long an instance may wait for one thing before it is not healthy. */
+  readonly stallTimeoutMs: number;
   /** Carries on from what is left when retention has deleted unread input, rather than stop. */
   readonly skipLostInput: boolean;
   /** Passes records between the tasks of this instance in memory, not through their shuffle topic. */
@@ -22,6 +30,9 @@ export interface Tuning {
 export const DEFAULT_TUNING: Tuning = {
   commitIntervalMs: 100,
   sessionTimeoutMs: 10_000,
+  standbys: 0,
+  handoverTimeoutMs: 10_000,
+  stallTimeoutMs: 300_000,
   skipLostInput: false,
   handover: true,
   finite: false,

@@ -4,36 +4,27 @@ import type { Logger } from '../logger.ts';
 
 export const REMINDER_MS = 10_000;
 
-/** Lets a loop sleep until something happens. A call to `notify` while it is awake is not lost. */
-export class Wakeup {
-  readonly #clock: Clock;
-  #notified = false;
-  #wake: (() => void) | undefined;
+/** Lets any number of callers wait for something that others make true. */
+export class Condition {
+  #waiters: (() => void)[] = [];
 
-  constructor(clock: Clock) {
-    this.#clock = clock;
-  }
-
-  readonly notify = (): void => {
-    this.#notified = true;
-    this.#wake?.();
+  readonly notifyAll = (): void => {
+    for (const wake of this.#waiters.splice(0)) wake();
   };
 
-  /** Always lets the event loop turn, so that a stream of notifications cannot starve I/O. */
-  async wait(atMostMs: number = Number.POSITIVE_INFINITY): Promise<void> {
-    if (!this.#notified && atMostMs > 0) {
-      await new Promise<void>((resolve) => {
-        const cancel = this.#clock.after(Math.min(atMostMs, REMINDER_MS), resolve);
-        this.#wake = () => {
-          cancel();
-          resolve();
-        };
-      });
-      this.#wake = undefined;
-    }
-    await sleep(this.#clock, 0);
-    this.#notified = false;
+  async until(holds: () => unknown): Promise<void> {
+    while (!holds()) await new Promise<void>((resolve) => this.#waiters.push(resolve));
   }
+}
+
+/** Runs a chore after each delay, until `signal` aborts or the chore fails. */
+export async function repeat(
+  clock: Clock,
+  signal: AbortSignal,
+  delayMs: () => number,
+  chore: () => unknown,
+): Promise<void> {
+  for (await sleep(clock, delayMs(), signal); !signal.aborted; await sleep(clock, delayMs(), signal)) await chore();
 }
 
 /** Stops waiting when `signal` aborts, and rejects with its reason. The work itself goes on. */

@@ -3,7 +3,7 @@ import { endOfPrefix } from '../codecs/binary.ts';
 import { TailraceError } from '../errors.ts';
 import type { MemoryUse } from './committed-table.ts';
 import type { Disk } from './disk.ts';
-import { CHECKPOINT_PREFIX, type Checkpoint, Shard } from './shard.ts';
+import { CHECKPOINT_PREFIX, type Checkpoint, LocalState } from './local-state.ts';
 
 const FORMAT_VERSION = 1;
 const IDENTITY_KEY = 'i';
@@ -16,7 +16,7 @@ interface Identity {
   readonly instanceId: string;
 }
 
-export function shardId(operator: string, partition: number): string {
+export function localStateId(operator: string, partition: number): string {
   return `${operator}/${partition}`;
 }
 
@@ -27,9 +27,10 @@ export function shardId(operator: string, partition: number): string {
 export class StateDirectory {
   /** Stable across restarts, so that a restarted process fences what it left open. */
   readonly instanceId: string;
+  flushing: Promise<void> | undefined;
   readonly #disk: Disk;
   readonly #budgetBytes: number;
-  readonly #shards = new Map<string, Shard>();
+  readonly #localStates = new Map<string, LocalState>();
   readonly #memory: MemoryUse = { bytes: 0, dirtyBytes: 0, check: () => this.#keepToBudget() };
   #evictAboveBytes: number;
 
@@ -54,33 +55,42 @@ export class StateDirectory {
     return directory;
   }
 
-  shard(id: string): Shard {
-    return this.#shards.get(id) ?? this.#add(id, undefined);
+  localState(id: string): LocalState {
+    return this.#localStates.get(id) ?? this.#add(id, undefined);
   }
 
-  /** The shards that hold something. */
-  stored(): Shard[] {
-    return [...this.#shards.values()].filter((shard) => shard.checkpoint);
+  /** The local states that hold something. */
+  stored(): LocalState[] {
+    return [...this.#localStates.values()].filter((localState) => localState.checkpoint);
   }
 
-  get needsFlush(): boolean {
-    return this.#memory.dirtyBytes > this.#budgetBytes * DIRTY_SHARE;
+  /** How much waits for the disk, where 1 is as much as may. What a flush has begun to write does not count. */
+  get backlog(): number {
+    return this.#memory.dirtyBytes / (this.#budgetBytes * DIRTY_SHARE);
   }
 
   async flush(): Promise<void> {
-    for (const shard of this.#shards.values()) await shard.flush();
+    for (const localState of this.#localStates.values()) await localState.flush();
   }
 
-  #add(id: string, checkpoint: Checkpoint | undefined): Shard {
-    const shard = new Shard(id, checkpoint, this.#disk, this.#memory);
-    this.#shards.set(id, shard);
-    return shard;
+  /** Starts a flush, unless `flushing` is one that is still under way. */
+  flushInBackground(): Promise<void> {
+    this.flushing ??= this.flush().finally(() => {
+      this.flushing = undefined;
+    });
+    return this.flushing;
+  }
+
+  #add(id: string, checkpoint: Checkpoint | undefined): LocalState {
+    const localState = new LocalState(id, checkpoint, this.#disk, this.#memory);
+    this.#localStates.set(id, localState);
+    return localState;
   }
 
   #keepToBudget(): void {
     if (this.#memory.bytes <= this.#evictAboveBytes) return;
-    for (const shard of this.#shards.values())
-      shard.evict(Math.max(EVICTED_SHARE, 1 - this.#budgetBytes / this.#memory.bytes));
+    for (const localState of this.#localStates.values())
+      localState.evict(Math.max(EVICTED_SHARE, 1 - this.#budgetBytes / this.#memory.bytes));
     // If little could go, as while the disk is behind, the next try waits, or every write would walk all the entries.
     this.#evictAboveBytes = Math.max(this.#budgetBytes, this.#memory.bytes + (this.#budgetBytes * EVICTED_SHARE) / 2);
   }

@@ -59,18 +59,6 @@ export type Handles<Specs extends StateSpecs> = {
   readonly [Field in keyof Specs]: Specs[Field] extends StateSpec<infer Handle> ? Handle : never;
 };
 
-export function storeName(field: string, spec: StateSpec<unknown>): string {
-  return spec.name ?? field;
-}
-
-export function openStores<Specs extends StateSpecs>(specs: Specs, tables: Tables, scope: Scope): Handles<Specs> {
-  const handles = Object.entries(specs).map(([field, spec]) => [
-    field,
-    spec.open(tables, storeName(field, spec), scope),
-  ]);
-  return Object.fromEntries(handles);
-}
-
 export function defined<V>(value: V): V {
   if (value === undefined) throw new TypeError('State cannot hold undefined. Use null, or clear or delete it.');
   return value;

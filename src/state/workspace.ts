@@ -1,8 +1,8 @@
 import type { Binary } from '../codecs/binary.ts';
 import type { Cells, Format, Tables } from './cells.ts';
 import { changelogPrefix } from './changelog.ts';
+import type { LocalState } from './local-state.ts';
 import { type OpenMemory, Overlay, readStored } from './overlay.ts';
-import type { Shard } from './shard.ts';
 
 const AS_STORED: Format<Binary> = { write: (stored) => stored, read: (stored) => stored };
 
@@ -11,14 +11,14 @@ export type UndoLog = (() => void)[];
 
 /** The uncommitted state of one operator in one task. Dropping it is how a failed commit is undone. */
 export class Workspace implements Tables {
-  readonly #shard: Shard;
+  readonly #localState: LocalState;
   readonly #undo: UndoLog | undefined;
   readonly #overlays: { prefix: Binary; overlay: Overlay<unknown> }[] = [];
   readonly #open: OpenMemory = { bytes: 0 };
 
   /** With an undo log, values are encoded as they are set, so that changing one in place cannot escape it. */
-  constructor(shard: Shard, undo?: UndoLog) {
-    this.#shard = shard;
+  constructor(localState: LocalState, undo?: UndoLog) {
+    this.#localState = localState;
     this.#undo = undo;
   }
 
@@ -54,18 +54,20 @@ export class Workspace implements Tables {
   }
 
   #overlay<V>(name: string, format: Format<V>): Overlay<V> {
-    const overlay = new Overlay(name, this.#shard.table(name), format, this.#open);
+    const overlay = new Overlay(name, this.#localState.table(name), format, this.#open);
     this.#overlays.push({ prefix: changelogPrefix(name), overlay });
     return overlay;
   }
 }
 
-/** A shard's tables as queries see them: committed, and read-only. */
-export function committedTables(shard: { table(name: string): Pick<Cells<Binary>, 'get'> }): Tables {
+/** A local state's tables as queries see them: committed, and read-only. */
+export function committedTables(localState: { table(name: string): Pick<Cells<Binary>, 'get'> }): Tables {
   const refuse = (): never => {
     throw new TypeError('A query cannot change state.');
   };
-  return { table: (name, format) => ({ get: decoding(name, format, shard.table(name)), set: refuse, delete: refuse }) };
+  return {
+    table: (name, format) => ({ get: decoding(name, format, localState.table(name)), set: refuse, delete: refuse }),
+  };
 }
 
 function decoding<V>(name: string, format: Format<V>, below: Pick<Cells<Binary>, 'get'>): Cells<V>['get'] {

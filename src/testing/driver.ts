@@ -9,7 +9,7 @@ import { committedRecords, load } from '../kafka/embedded/contents.ts';
 import { type Logger, silentLogger } from '../logger.ts';
 import { layOutFor } from '../runtime/application.ts';
 import { EmbeddedRuntime } from '../runtime/embedded/embedded-runtime.ts';
-import { outputsOf } from '../runtime/plan/plan.ts';
+import { outputsOf } from '../runtime/plan/layout.ts';
 import type { TimeRange } from '../state/spec.ts';
 import { decodeRecord, encodeRecord, type InputRecord, type OutputRecord } from './records.ts';
 import { StoreReader } from './stores.ts';
@@ -82,7 +82,7 @@ export class TestDriver {
   store<V = unknown, K = unknown>(
     name: string,
   ): { get(key: K, range?: TimeRange): Promise<V | undefined>; entries(): Promise<Map<K, V>> } {
-    const reader = async (): Promise<StoreReader> => new StoreReader(await this.#runtime.settle(), name);
+    const reader = async (): Promise<StoreReader> => new StoreReader((await this.#runtime.settle()).view, name);
     return {
       get: async (key, range) => (await reader()).get(key, range) as V | undefined,
       entries: async () => (await (await reader()).entries()) as Map<K, V>,

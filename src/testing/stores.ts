@@ -1,42 +1,34 @@
 import { endOfPrefix } from '../codecs/binary.ts';
-import type { ProcessorNode } from '../dsl/graph.ts';
+import { type Store, storesOf } from '../dsl/stores.ts';
 import { TailraceError } from '../errors.ts';
 import {
   type CommittedState,
-  committedState,
   decodeKey,
   encodeKey,
+  type InstanceView,
+  type Plan,
   partitionCount,
   partitionOfKey,
-} from '../runtime/committed-state.ts';
-import type { Instance } from '../runtime/instance.ts';
-import type { Plan } from '../runtime/plan/plan.ts';
+} from '../runtime/index.ts';
 import { contentsOf } from '../state/contents.ts';
-import { type StateSpec, storeName, type TimeRange } from '../state/spec.ts';
+import type { TimeRange } from '../state/spec.ts';
 
 /** The committed contents of one store, in an instance that runs every task. */
 export class StoreReader {
-  readonly #instance: Instance;
+  readonly #instance: InstanceView;
   readonly #plan: Plan;
-  readonly #name: string;
-  readonly #store: { node: ProcessorNode; field: string; spec: StateSpec<unknown>; shared: boolean };
+  readonly #store: Store;
 
-  constructor(instance: Instance, name: string) {
-    const stores = instance.layout.nodes
-      .filter((node) => node.kind === 'processor')
-      .flatMap((node) =>
-        [node.state, node.shared].flatMap((specs) =>
-          Object.entries(specs).map(([field, spec]) => ({ node, field, spec, shared: specs === node.shared })),
-        ),
-      );
-    const names = stores.map(({ field, spec }) => storeName(field, spec));
-    if (!names.includes(name)) {
-      throw new TailraceError('INVALID_USAGE', `There is no store '${name}'. There is: ${names.join(', ') || 'none'}.`);
+  constructor(instance: InstanceView, name: string) {
+    const stores = instance.layout.nodes.filter((node) => node.kind === 'processor').flatMap(storesOf);
+    const store = stores.find((own) => own.name === name);
+    if (!store) {
+      const names = stores.map((own) => own.name).join(', ') || 'none';
+      throw new TailraceError('INVALID_USAGE', `There is no store '${name}'. There is: ${names}.`);
     }
     this.#instance = instance;
     this.#plan = instance.plan as Plan;
-    this.#name = name;
-    this.#store = stores[names.indexOf(name)];
+    this.#store = store;
   }
 
   get(key: unknown, range?: TimeRange): unknown {
@@ -51,7 +43,7 @@ export class StoreReader {
     const entries = new Map<unknown, unknown>();
     for (let partition = 0; partition < partitionCount(this.#plan, node); partition++) {
       for (const encoded of await this.#task(partition).keys(
-        this.#name,
+        this.#store,
         '',
         endOfPrefix(''),
         Number.MAX_SAFE_INTEGER,
@@ -64,8 +56,11 @@ export class StoreReader {
   }
 
   #task(partition: number): CommittedState {
-    const state = committedState(this.#instance, this.#store.node, partition);
+    const state = this.#instance.state(this.#store.node, partition);
     if (state) return state;
-    throw new TailraceError('INVALID_USAGE', `The store '${this.#name}' is shared, so its keys are partition numbers.`);
+    throw new TailraceError(
+      'INVALID_USAGE',
+      `The store '${this.#store.name}' is shared, so its keys are partition numbers.`,
+    );
   }
 }

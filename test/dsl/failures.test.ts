@@ -18,7 +18,7 @@ import {
   valueState,
 } from '../../src/index.ts';
 import { layOutFor } from '../../src/runtime/application.ts';
-import { rehearse } from '../support/rehearse.ts';
+import { runEmbedded } from '../support/embedded.ts';
 import { app, byInitial, counting, out, words } from './support.ts';
 
 function refuse<T>(value: T, bad: T) {
@@ -60,7 +60,7 @@ describe('an exception in user code', () => {
     ['auk', "mapAsync 'look-up'"],
     ['aphid', "an RxJS operator before mapAsync 'look-up'"],
   ])('on %s stops the application, names its place and commits nothing of its batch', async (word, where) => {
-    const run = rehearse(fragile(), { in: 2 });
+    const run = runEmbedded(fragile(), { in: 2 });
     await run.send('in', ['ant'], { partition: 1 });
     await expect(run.send('in', ['ape', word], { partition: 1 })).rejects.toMatchObject({
       code: 'PROCESSING_FAILED',
@@ -73,7 +73,7 @@ describe('an exception in user code', () => {
   it.each([true, false])(
     'goes to a dead-letter topic, with all that its record did undone (handover %s)',
     async (handover) => {
-      const run = rehearse(fragile('dead'), { in: 1 }, { handover });
+      const run = runEmbedded(fragile('dead'), { in: 1 }, { handover });
       await run.send('in', ['ant', 'aphid', 'aphid', 'asp', 'auk', 'ape']);
       await run.advance(1);
       await run.stop({ keepDisk: false });
@@ -180,7 +180,7 @@ describe('a topology that cannot be trusted', () => {
       /needs an onTimer callback/,
     ],
   ])('stops, dead letters or not, if it %s', async (_, build, message) => {
-    const run = rehearse(app(build, 'dead'), { in: 1 });
+    const run = runEmbedded(app(build, 'dead'), { in: 1 });
     const instance = await run.settle();
     run.send('in', ['a', 'b']).catch(() => {});
     await expect(instance.finished).rejects.toMatchObject({
@@ -191,7 +191,7 @@ describe('a topology that cannot be trusted', () => {
 
   it('cannot use state that it kept from a callback', async () => {
     let kept: { set(value: unknown): void } | undefined;
-    await rehearse(
+    await runEmbedded(
       app(
         stateful((_, { state }) => {
           kept = state.s;

@@ -24,12 +24,12 @@ import {
   withTimestamp,
 } from '../../src/index.ts';
 import { partitionFor } from '../../src/kafka/partitioner.ts';
-import { rehearse, START_TIME } from '../support/rehearse.ts';
+import { runEmbedded, START_TIME } from '../support/embedded.ts';
 import { app, byInitial, counting, out, wordCount, words } from './support.ts';
 
 describe.each([true, false])('with handover %s', (handover) => {
   it('state follows the key across partitions, and survives a restart with or without its disk', async () => {
-    const run = rehearse(wordCount, { in: 3 }, { handover });
+    const run = runEmbedded(wordCount, { in: 3 }, { handover });
     await run.send('in', ['ant', 'bee'], { partition: 0 });
     await run.stop();
     await run.send('in', ['ape'], { partition: 1 });
@@ -54,7 +54,7 @@ describe.each([true, false])('with handover %s', (handover) => {
       ),
       words().pipe(out('plain')),
     ]);
-    const run = rehearse(topology, { in: 1 }, { handover });
+    const run = runEmbedded(topology, { in: 1 }, { handover });
     run.put([
       { topic: 'in', partition: 0, timestamp: 99, key: null, value: Buffer.from('ant'), headers: [['h', null]] },
     ]);
@@ -86,7 +86,7 @@ describe.each([true, false])('with handover %s', (handover) => {
         out(),
       ),
     ]);
-    const run = rehearse(topology, { in: 3, suffixes: 1 }, { handover });
+    const run = runEmbedded(topology, { in: 3, suffixes: 1 }, { handover });
     await run.send('suffixes', ['!']);
     await run.send('in', [...'abcdefgh']);
     expect(run.values('out').filter((value) => value.endsWith('!"'))).toHaveLength(8);
@@ -118,7 +118,7 @@ describe.each([true, false])('with handover %s', (handover) => {
         to(topic('out', { value: text })),
       ),
     ]);
-    const run = rehearse(topology, { in: 1 }, { handover });
+    const run = runEmbedded(topology, { in: 1 }, { handover });
     await run.send('in', ['a', 'ab']);
     expect(
       run
@@ -142,7 +142,7 @@ it('native operators work, and two sinks do not run one operator twice', async (
     const [first, later] = partition(counts, ({ value }) => value === 1);
     return [merge(first.pipe(map(({ key }) => key)), later).pipe(out()), counts.pipe(out('all'))];
   });
-  const run = rehearse(topology, { in: 1 });
+  const run = runEmbedded(topology, { in: 1 });
   await run.send('in', ['the ant', 'an ape']);
   expect([run.values('out'), run.values('all'), calls]).toEqual([['"a"', '2', '3'], ['1', '2', '3'], 3]);
 });
@@ -164,7 +164,7 @@ it('coProcess reads its inputs in step by timestamp, and has side outputs', asyn
     });
     return [sales.pipe(out()), unpriced.pipe(out('unpriced'))];
   });
-  const run = rehearse(topology, { in: 1, prices: 5 });
+  const run = runEmbedded(topology, { in: 1, prices: 5 });
   const at = (timestamp: number, topic: string, value: string | null, partition = 0) => ({
     topic,
     partition,
@@ -212,7 +212,7 @@ describe('timers', () => {
   ]);
 
   it('fire once on stream time, which survives a restart', async () => {
-    const run = rehearse(alarms, { in: 1 });
+    const run = runEmbedded(alarms, { in: 1 });
     await run.send(
       'in',
       [
@@ -240,7 +240,7 @@ describe('timers', () => {
     ['input', true],
     ['input', false],
   ] as const)('fire once on the %s clock, with no more input (handover %s)', async (clock, handover) => {
-    const run = rehearse(alarms, { in: 2 }, { handover });
+    const run = runEmbedded(alarms, { in: 2 }, { handover });
     await run.send('in', [['set', clock, START_TIME + 1000]]);
     await run.advance(999);
     await run.stop({ keepDisk: false });
@@ -260,7 +260,7 @@ it('mapAsync keeps order, and bounds the calls under way', async () => {
     underWay--;
     return Number(word);
   };
-  const run = rehearse(
+  const run = runEmbedded(
     app(() => [
       words().pipe(
         mergeMap((line) => line.split(' ')),
@@ -283,7 +283,7 @@ it('a source passes over tombstones, and sets unreadable records aside with thei
       unreadable.pipe(out('audit')),
     ];
   });
-  const run = rehearse(topology, { in: 1 });
+  const run = runEmbedded(topology, { in: 1 });
   run.put([{ topic: 'in', partition: 0, timestamp: 5, key: null, value: Buffer.from([0xff]), headers: [] }]);
   await run.send('in', ['1', null, '-2', '3']);
   expect(run.values('out')).toEqual(['1', '3']);
@@ -315,7 +315,7 @@ it('a codec that is not ready has its record tried again, in a source or in mid-
     ],
     'dead',
   );
-  const run = rehearse(topology, { in: 1 });
+  const run = runEmbedded(topology, { in: 1 });
   await run.send('in', ['ant', 'ape']);
   expect([run.values('out'), run.values('dead')]).toEqual([['n1', 'n2'], []]);
 });

@@ -10,7 +10,7 @@ import { restoreSavepoint } from '../../src/operations/savepoint/restore.ts';
 import { layOutFor } from '../../src/runtime/application.ts';
 import { type EmbeddedOptions, EmbeddedRuntime } from '../../src/runtime/embedded/embedded-runtime.ts';
 import { LevelDisk } from '../../src/state/level-disk.ts';
-import { asText, replayLines } from '../support/rehearse.ts';
+import { asText, replayLines } from '../support/embedded.ts';
 import { APP_ID, COLUMNS, OUTPUTS, PROCESSED, SHUFFLED, START_TIME, TO_COME, topology } from './application.ts';
 import { loadCluster, put } from './cluster.ts';
 

@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { onLap, ordersCapture } from '../../scripts/demo/capture.ts';
 import topology from '../../topology/transactions.ts';
-import { replayLines } from '../support/rehearse.ts';
+import { replayLines } from '../support/embedded.ts';
 import { commitsIn, ORDERS_SETTINGS } from '../support/truth.ts';
 
 describe("the demo's laps", () => {

@@ -23,6 +23,7 @@ import {
   topic,
   valueState,
 } from '../../src/index.ts';
+import { inputsOf } from '../support/instances.ts';
 import { application, call, QUICKLY } from './support.ts';
 
 interface Write {
@@ -71,8 +72,8 @@ async function stored(keys: readonly unknown[], codec?: Codec<never>, options = 
   await app.balanced();
   const write = async (writes: Write[]) => {
     app.send('in', writes);
-    const lanes = () => [one, two].flatMap(({ instance }) => instance.serving?.shop.lanes ?? []);
-    const read = () => lanes().every((lane) => lane.committed >= app.broker.log(lane).end);
+    const inputs = () => [one, two].flatMap(({ instance }) => inputsOf(instance));
+    const read = () => inputs().every((input) => input.committed >= app.broker.log(input).end);
     await waitFor('the writes', read, QUICKLY);
   };
   await write(keys.map((_, key) => ({ key })));
@@ -227,9 +228,46 @@ describe('reads', () => {
     const { one, two, send } = await stored(['a']);
     for (const { instance } of [one, two]) Object.assign(instance.env, { commitIntervalMs: 3_600_000 });
     send('in', [{ key: 0 }]);
-    const moved = () => [one, two].some(({ instance }) => instance.serving?.shop.lanes.some((lane) => lane.moved));
+    const moved = () => [one, two].some(({ instance }) => inputsOf(instance).some((input) => input.moved));
     await waitFor('the write', moved, QUICKLY);
     expect((await one.get(path('a'))).body.value).toBe(HUGE);
+  });
+});
+
+describe('a standby', () => {
+  async function withOwnerAway() {
+    const app = await stored(TEN, undefined, { overrides: { standbys: 1, commitIntervalMs: 5 } });
+    const caughtUp = ({ standbys }) => standbys.length === 2 && standbys.every(({ lag }) => lag === 0);
+    await app.one.until('/v1/instances', ({ body }) => body.items.every(caughtUp));
+    const before = await Promise.all(TEN.map(async (key) => (await app.one.get(`${path(key)}?stale=true`)).body));
+    expect(before.filter(({ stale }) => stale)).toEqual([]);
+    await app.two.http.close();
+    return { ...app, before };
+  }
+
+  it('answers for an owner that is away, when it is asked to, and says so', async () => {
+    const { one, before } = await withOwnerAway();
+    const strict = await Promise.all(TEN.map((key) => one.get(`${path(key)}?stale=false`)));
+    expect(new Set(strict.map(({ status }) => status))).toEqual(new Set([200, 503]));
+    const marks = strict.map(({ status }) =>
+      status === 503 ? { stale: true, lag: 0, offset: expect.any(Number) } : {},
+    );
+    const expected = before.map((entry, i) => ({ ...entry, ...marks[i] }));
+    expect(await Promise.all(TEN.map(async (key) => (await one.get(`${path(key)}?stale=true`)).body))).toEqual(
+      expected,
+    );
+    expect((await one.get('/v1/stores/total?stale=true')).body.items).toEqual(expected);
+    const client = createClient(one.http.url, { timeoutMs: 100 }).store('total');
+    for (const key of TEN) expect((await client.get(key, { stale: true }))?.value).toBe(HUGE);
+  });
+
+  it('marks a key that it does not have, too', async () => {
+    const { one } = await withOwnerAway();
+    const replies = await Promise.all(TEN.map((key) => one.get(`${path(`no ${key}`)}?stale=true`)));
+    expect(new Set(replies.map(({ status, body }) => `${status} ${body.stale} ${body.lag}`))).toEqual(
+      new Set(['404 true 0', '404 undefined undefined']),
+    );
+    expect((await one.get(`${path('a')}?stale=maybe`)).body).toMatchObject({ status: 400, parameter: 'stale' });
   });
 });
 

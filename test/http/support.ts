@@ -7,6 +7,7 @@ import type { Topology } from '../../src/index.ts';
 import { EmbeddedBroker } from '../../src/kafka/embedded/broker.ts';
 import { committedRecords, load } from '../../src/kafka/embedded/contents.ts';
 import { layOutFor } from '../../src/runtime/application.ts';
+import { served } from '../support/instances.ts';
 
 export const QUICKLY = { intervalMs: 5, timeoutMs: 20_000 };
 
@@ -34,7 +35,7 @@ export function application(topology: Topology, topics: Record<string, number>, 
       commitIntervalMs: 5,
       ...overrides,
     });
-    http.attach(member.instance);
+    http.attach(member.instance.view);
     members.push(member);
     onTestFinished(() =>
       member.application
@@ -54,7 +55,7 @@ export function application(topology: Topology, topics: Record<string, number>, 
 
   /** Resolves once every instance has tasks, and each task has one instance. */
   function balanced() {
-    const counts = () => members.map(({ instance }) => instance.serving?.specs.length ?? 0);
+    const counts = () => members.map(({ instance }) => (instance.member?.settled ? served(instance).length : 0));
     const total = () => counts().reduce((sum, count) => sum + count);
     return waitFor('tasks', () => !counts().includes(0) && total() === members[0].instance.plan?.tasks.length, QUICKLY);
   }

@@ -6,6 +6,7 @@ import { fromCaptured } from '../../src/capture/read.ts';
 import { createClient } from '../../src/client/index.ts';
 import { load } from '../../src/kafka/embedded/contents.ts';
 import topology from '../../topology/transactions.ts';
+import { inputsOf } from '../support/instances.ts';
 import { ORDERS_SETTINGS } from '../support/truth.ts';
 import { application, QUICKLY } from './support.ts';
 
@@ -27,8 +28,8 @@ async function assembling(token?: string, settings = {}) {
   const stateOf = async ({ id }: Recorded, state: string) =>
     (await one.until(`/v1/transactions/${id}`, ({ body }) => body.state === state)).body;
   const consumed = () => {
-    const lanes = () => [one, two].flatMap(({ instance }) => instance.serving?.shop.lanes ?? []);
-    return waitFor('the input', () => lanes().every((lane) => lane.committed >= app.broker.log(lane).end), QUICKLY);
+    const inputs = () => [one, two].flatMap(({ instance }) => inputsOf(instance));
+    return waitFor('the input', () => inputs().every((input) => input.committed >= app.broker.log(input).end), QUICKLY);
   };
   return { ...app, one, two, send, stateOf, consumed };
 }

@@ -51,7 +51,12 @@ export function groupConformance(subject: Subject) {
     test("hands each member's latest user data to the assignor, and follows its plan", async () => {
       const { driver, connect, group, places } = await fixture(subject, 3);
       const assign = (candidates: readonly Candidate[]) =>
-        new Map(candidates.map(({ memberId, userData }) => [memberId, [...userData].map((index) => places[index])]));
+        new Map(
+          candidates.map(({ memberId, userData }) => [
+            memberId,
+            { partitions: [...userData].map((index) => places[index]) },
+          ]),
+        );
       let wanted = [0, 1, 2];
       const onRevoke = async () => {
         wanted = [1];
@@ -61,6 +66,71 @@ export function groupConformance(subject: Subject) {
       const second = member(await connect(), group, places, { assign, userData: () => Buffer.from([0, 2]) });
       expect((await first.holding(1)).partitions).toEqual([places[1]]);
       expect((await second.holding(2)).partitions).toEqual([places[0], places[2]]);
+    });
+
+    /** Each member is told how many members there are, and what it said itself. A lone `eager` is heeded. */
+    const cooperative = (candidates: readonly Candidate[]) => {
+      const eager = candidates.some(({ userData }) => String(userData) === 'eager');
+      const reply = (said: Buffer) => (eager ? undefined : Buffer.from(`${candidates.length} ${said}`));
+      return new Map(
+        candidates.map(({ memberId, userData }) => [memberId, { partitions: [], userData: reply(userData) }]),
+      );
+    };
+    const told = (who: ReturnType<typeof member>, text: string) =>
+      eventually(() => expect(String(who.assignment?.userData)).toBe(text));
+
+    test('revokes nothing in cooperative rebalances, which a member can ask for, and commits right through them', async () => {
+      const { driver, admin, connect, group, places, place, producer } = await fixture(subject);
+      const writer = await producer();
+      let said = 0;
+      const first = member(driver, group, places, { assign: cooperative });
+      const { generation } = await first.holding(0);
+      const options = { assign: cooperative, userData: () => Buffer.from(String(said)) };
+      const second = member(await connect(), group, places, options);
+      let offset = 0;
+      const committing = (async () => {
+        while (said < 10) {
+          await writer.sendOffsets(group, [{ ...place, offset: ++offset, metadata: '' }], generation);
+          await writer.commit();
+          expect(first.membership.holdsLease()).toBe(true);
+          await sleep(0);
+        }
+      })();
+      while (said < 10) {
+        await Promise.race([told(second, `2 ${said}`), committing]);
+        said++;
+        second.membership.rejoin();
+      }
+      await committing;
+      expect(new Set([...first.events, ...second.events])).toEqual(new Set(['assign']));
+      expect(first.assignment?.generation).toBe(generation);
+      expect(await admin.committedOffsets(group, [place], 'stable')).toMatchObject([{ offset }]);
+    });
+
+    test('keeps a cooperative member at work while a rebalance waits for a dead one', async () => {
+      const { driver, connect, group, places, place, producer } = await fixture(subject);
+      const [writer, other] = await Promise.all([producer(), connect()]);
+      const stays = member(driver, group, places, { assign: cooperative, sessionTimeoutMs: SHORT_SESSION_MS });
+      const { generation } = await stays.holding(0);
+      const dies = member(other, group, places, { assign: cooperative, sessionTimeoutMs: 3 * SHORT_SESSION_MS });
+      await Promise.all([told(stays, '2 '), told(dies, '2 ')]);
+      await other.close();
+      stays.membership.rejoin();
+      await sleep(1.5 * SHORT_SESSION_MS);
+      await writer.sendOffsets(group, [{ ...place, offset: 1, metadata: '' }], generation);
+      await writer.commit();
+      expect([String(stays.assignment?.userData), stays.membership.holdsLease()]).toEqual(['2 ', true]);
+      await told(stays, '1 ');
+    });
+
+    test('tells a cooperative member that it has lost everything when an assignment is eager', async () => {
+      const { driver, connect, group, places, place, producer } = await fixture(subject);
+      const first = member(driver, group, places, { assign: cooperative });
+      const { generation } = await first.holding(0);
+      member(await connect(), group, places, { assign: cooperative, userData: () => Buffer.from('eager') });
+      await eventually(() => expect(first.events).toEqual(['assign', 'lost', 'assign']));
+      const refused = (await producer()).sendOffsets(group, [{ ...place, offset: 1, metadata: '' }], generation);
+      await expect(refused).rejects.toMatchObject(code('TRANSACTION_INTERRUPTED'));
     });
   }
 

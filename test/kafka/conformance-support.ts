@@ -120,7 +120,12 @@ export function member(driver: Driver, groupId: string, places: TopicPartition[]
     sessionTimeoutMs: 10_000,
     userData: () => Buffer.alloc(0),
     assign: (members) =>
-      new Map(members.map(({ memberId }, i) => [memberId, places.filter((p) => p.partition % members.length === i)])),
+      new Map(
+        members.map(({ memberId }, i) => [
+          memberId,
+          { partitions: places.filter((p) => p.partition % members.length === i) },
+        ]),
+      ),
     ...options,
     onAssign(assignment) {
       state.events.push('assign');

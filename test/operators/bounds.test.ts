@@ -4,7 +4,7 @@ import * as op from 'tailrace/operators';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { committedRecords } from '../../src/kafka/embedded/contents.ts';
 import { Overlay } from '../../src/state/overlay.ts';
-import { rehearse } from '../support/rehearse.ts';
+import { runEmbedded } from '../support/embedded.ts';
 import { left, pair, right, topologyOf } from './support.ts';
 
 const name = 'subject';
@@ -37,7 +37,7 @@ const OPERATORS: Record<string, Build> = {
 };
 
 function start(build: Build, span: number, keyAt: (time: number) => string) {
-  const app = rehearse(
+  const app = runEmbedded(
     topologyOf(() => build(span)),
     { left: 1, right: 1 },
   );

@@ -16,7 +16,7 @@ import {
 } from 'tailrace/operators';
 import { expect, test } from 'vitest';
 import { seededRandom } from '../../src/random.ts';
-import { rehearse } from '../support/rehearse.ts';
+import { runEmbedded } from '../support/embedded.ts';
 import { drive, LEFT, left, pair, RIGHT, right, topologyOf } from './support.ts';
 
 const name = 'subject';
@@ -72,7 +72,7 @@ test('a value waits for a partner exactly until its window and grace have passed
 
 test.each([true, false])('a global join waits for its table, however new that is (handover: %s)', async (handover) => {
   const joined = () => left().pipe(globalJoin(RIGHT, { name, kind: 'left', foreignKey: () => 'é', join }));
-  const app = rehearse(topologyOf(joined), { left: 1, right: 2 }, { handover });
+  const app = runEmbedded(topologyOf(joined), { left: 1, right: 2 }, { handover });
   const record = (topic: string, key: string, value: string, timestamp: number, partition = 0) => ({
     ...{ topic, partition, timestamp, headers: [] },
     ...{ key: Buffer.from(key), value: Buffer.from(value) },

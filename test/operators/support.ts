@@ -3,7 +3,7 @@ import { defineTopology, json, type Keyed, nullable, text, to, topic } from 'tai
 import { table } from 'tailrace/operators';
 import { type TestDriver, testDriver } from 'tailrace/testing';
 import { onTestFinished } from 'vitest';
-import { START_TIME } from '../support/rehearse.ts';
+import { START_TIME } from '../support/embedded.ts';
 
 export const LEFT = topic('left', { key: text, value: nullable(text) });
 export const RIGHT = topic('right', { key: text, value: nullable(text) });

@@ -6,7 +6,7 @@ import balances from '../../topology/balances.ts';
 import transactions from '../../topology/transactions.ts';
 import usersOrders from '../../topology/users-orders.ts';
 import { app, words } from '../dsl/support.ts';
-import { rehearse } from '../support/rehearse.ts';
+import { runEmbedded } from '../support/embedded.ts';
 
 const layOutBundled = (topology, settings) => layOutFor({ ...topology, refusesLoops: true }, { settings });
 
@@ -36,7 +36,7 @@ it("a user's topology may loop through a topic", async () => {
       to(topic('in', { value: text })),
     ),
   ]);
-  const run = rehearse(shorten, { in: 1 });
+  const run = runEmbedded(shorten, { in: 1 });
   await run.send('in', ['ant']);
   expect(run.values('in')).toEqual(['ant', 'nt', 't']);
 });

@@ -15,11 +15,11 @@ import { load } from '../../src/kafka/embedded/contents.ts';
 import { RecordCursor } from '../../src/kafka/records/cursor.ts';
 import { BatchWriter } from '../../src/kafka/records/writer.ts';
 import { layOutFor } from '../../src/runtime/application.ts';
-import { provision } from '../../src/runtime/plan/plan.ts';
+import { provision } from '../../src/runtime/plan/provision.ts';
 import { StateDirectory } from '../../src/state/directory.ts';
 import { MemoryDisk } from '../../src/state/memory-disk.ts';
 import { app, byInitial, counting, out, wordCount, words } from '../dsl/support.ts';
-import { rehearse } from '../support/rehearse.ts';
+import { runEmbedded } from '../support/embedded.ts';
 
 const CHANGELOG = 'app.tailrace.count.changelog';
 const changelog = { topic: CHANGELOG, partition: 0 };
@@ -27,7 +27,7 @@ const refusal = (code: string, message: RegExp) => ({ code, message: expect.stri
 
 /** A stopped word count that has seen three words with an a, in three commits. */
 async function stopped(topology = wordCount, options = {}) {
-  const run = rehearse(topology, { in: 1 }, options);
+  const run = runEmbedded(topology, { in: 1 }, options);
   for (const word of ['ant', 'ape', 'asp']) await run.send('in', [word]);
   await run.stop();
   return run;
@@ -73,7 +73,8 @@ describe('a restore', () => {
 
   it('replays nothing when the disk is up to date, but all when it may have missed a tombstone', async () => {
     const run = await stopped();
-    const replayed = async () => (await run.settle()).tenure?.restoring.map(({ total }) => total);
+    const replayed = async () =>
+      (await run.settle()).view.tasks().flatMap(({ restores }) => restores.map(({ total }) => total));
     expect(await replayed()).toEqual([1]);
     await run.stop();
     const { end } = run.broker.log(changelog);
@@ -192,10 +193,10 @@ describe('a start is refused', () => {
   it('when keyed topics that meet have different counts, or one has grown', async () => {
     const keyed = (name: string) => keyedSource(topic(name, { key: text, value: text }));
     const topology = app(() => [coProcess(keyed('a'), keyed('b'), { name: 'meet', left() {}, right() {} })]);
-    await expect(rehearse(topology, { a: 2, b: 3 }).settle()).rejects.toMatchObject(
+    await expect(runEmbedded(topology, { a: 2, b: 3 }).settle()).rejects.toMatchObject(
       refusal('TOPIC_MISMATCH', /'a' has 2 partitions and the source 'b' has 3/),
     );
-    const run = rehearse(topology, { a: 2, b: 2 });
+    const run = runEmbedded(topology, { a: 2, b: 2 });
     await run.settle();
     await run.stop();
     for (const name of ['a', 'b']) run.broker.ensureTopic(name, 4);
@@ -205,7 +206,7 @@ describe('a start is refused', () => {
   });
 
   it('when an input is missing, before anything is created', async () => {
-    const run = rehearse(wordCount, { inn: 1 });
+    const run = runEmbedded(wordCount, { inn: 1 });
     await expect(run.settle()).rejects.toMatchObject(
       refusal('TOPIC_MISSING', /topic in does not exist.*The cluster has inn\./),
     );
@@ -213,7 +214,7 @@ describe('a start is refused', () => {
   });
 
   it('when an internal topic could lose records', async () => {
-    const { broker, layout } = rehearse(wordCount, { in: 1, [CHANGELOG]: 1 });
+    const { broker, layout } = runEmbedded(wordCount, { in: 1, [CHANGELOG]: 1 });
     await expect(provision(layout, broker.connect().admin)).rejects.toMatchObject(
       refusal('TOPIC_MISMATCH', /Set cleanup.policy=compact/),
     );
@@ -257,7 +258,7 @@ it('a dead letter that is too large for its topic commits nothing, and is writte
     if (word.length > 3) throw new Error('too long');
     return word;
   });
-  const run = rehearse(
+  const run = runEmbedded(
     app(() => [words().pipe(refuse, out())], 'dead'),
     { in: 1 },
   );

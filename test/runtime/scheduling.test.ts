@@ -3,7 +3,7 @@ import { expect, it } from 'vitest';
 import { keyBy, process } from '../../src/index.ts';
 import { count, tumbling } from '../../src/operators/index.ts';
 import { app, byInitial, out, wordCount, words } from '../dsl/support.ts';
-import { rehearse, replayLines } from '../support/rehearse.ts';
+import { replayLines, runEmbedded } from '../support/embedded.ts';
 
 it("an idle partition's progress does not hold a shuffle back until the backlog is read", async () => {
   let read = 0;
@@ -15,7 +15,7 @@ it("an idle partition's progress does not hold a shuffle back until the backlog 
       process({ name: 'first', state: {}, onValue: () => void readAtArrival.push(read) }),
     ),
   ]);
-  const run = rehearse(topology, { in: 2 }, { handover: false });
+  const run = runEmbedded(topology, { in: 2 }, { handover: false });
   await run.settle();
   const backlog = Array.from({ length: 12_000 }, (_, timestamp) => ({ timestamp, value: Buffer.from('a') }));
   // Another instance has written a report just now. The elements that follow it are from long ago.
@@ -42,7 +42,7 @@ it('the end of a replay closes a window only after the windows that feed it', as
 });
 
 it('commits go on after the clock is set back', async () => {
-  const run = rehearse(wordCount, { in: 1 });
+  const run = runEmbedded(wordCount, { in: 1 });
   await run.send('in', ['ant']);
   await run.advance(-3_600_000);
   await run.send('in', ['ape']);

@@ -12,7 +12,7 @@ import {
   valueState,
 } from '../../src/index.ts';
 import { app, out, words } from '../dsl/support.ts';
-import { rehearse } from '../support/rehearse.ts';
+import { runEmbedded } from '../support/embedded.ts';
 
 const NUMBERS = Array.from({ length: 1000 }, (_, i) => String(i));
 const together = (name: string) => keyBy(name, () => 'k', { key: text, readAhead: true });
@@ -40,7 +40,7 @@ it("sources are read ahead, and a task that two paths lead to still gets one rec
     const note = process({ name: 'note', onValue: (it) => void seen.push(it.value ?? it) });
     return [merge(roundabout, direct).pipe(together('second'), note)];
   });
-  await rehearse(topology, { in: 1 }, LIVE).send('in', NUMBERS);
+  await runEmbedded(topology, { in: 1 }, LIVE).send('in', NUMBERS);
   expect(seen).toEqual(NUMBERS.flatMap((n) => [n, `${n} at once`, `${n} later`]));
   expect(lead).toBeGreaterThan(10);
 });
@@ -55,7 +55,7 @@ it('a task that reads both a topic and a shuffle gets them in step', async () =>
       right: note,
     }),
   ]);
-  const run = rehearse(topology, { in: 1, keyed: 1 }, LIVE);
+  const run = runEmbedded(topology, { in: 1, keyed: 1 }, LIVE);
   const [key, headers] = [Buffer.from('k'), []];
   run.put(
     NUMBERS.map((n, i) => ({
@@ -91,7 +91,7 @@ it('a value that a later record changes is handed over first, even beside a shuf
       out(),
     ),
   ]);
-  const run = rehearse(topology, { in: 1 }, LIVE);
+  const run = runEmbedded(topology, { in: 1 }, LIVE);
   await run.send('in', NUMBERS);
   expect(run.values('out')).toEqual(NUMBERS.filter((n) => Number(n) % 10 < 3));
 });
@@ -111,7 +111,7 @@ it('a commit does not wait for a wave whose callbacks have turned slow', async (
       out(),
     ),
   ]);
-  const run = rehearse(topology, { in: 1 }, LIVE);
+  const run = runEmbedded(topology, { in: 1 }, LIVE);
   await run.send('in', NUMBERS);
   expect(run.values('out')).toEqual(NUMBERS);
   expect(Math.max(...slowCallsByCommit.values())).toBeLessThan(6);
@@ -119,7 +119,7 @@ it('a commit does not wait for a wave whose callbacks have turned slow', async (
 
 it('a replay or a test takes one record at a time', async () => {
   const topology = app(() => [words().pipe(out()), words().pipe(together('all'), out())]);
-  const run = rehearse(topology, { in: 1 });
+  const run = runEmbedded(topology, { in: 1 });
   await run.send('in', NUMBERS);
   expect(run.values('out').map((value) => JSON.parse(value))).toEqual(NUMBERS.flatMap((n) => [n, n]));
 });

@@ -1,7 +1,9 @@
 import { sleep } from '../../src/clock.ts';
 import { TailraceError } from '../../src/errors.ts';
-import type { Admin, Driver, Producer } from '../../src/kafka/port.ts';
+import { partitionName } from '../../src/kafka/partition-name.ts';
+import type { Admin, Chunk, Driver, Producer, Reader, TopicPartition } from '../../src/kafka/port.ts';
 import type { Disk } from '../../src/state/disk.ts';
+import { rewriting, withGroup } from '../runtime/cluster.ts';
 import type { ProcessClock } from './virtual-time.ts';
 
 export const STEPS = ['createProducer', 'send', 'sendOffsets', 'commit', 'diskWrite'] as const;
@@ -9,7 +11,7 @@ export type Step = (typeof STEPS)[number];
 export type Fault = 'crash' | 'freeze' | 'timeout';
 
 /** A safeguard that is taken out, to show that the simulation notices. */
-export type Sabotage = 'fencing' | 'commit-before-disk';
+export type Sabotage = 'fencing' | 'commit-before-disk' | 'catch-up' | 'revocation';
 
 export interface Surroundings {
   readonly clock: ProcessClock;
@@ -37,19 +39,69 @@ async function travel<T>({ clock, latencyMs, strike }: Surroundings, step: Step,
   return result;
 }
 
+const isInput = ({ topic }: TopicPartition) => !topic.endsWith('.changelog');
+
+/** Each chunk of a changelog takes time to come, so that restores last and standbys lag. `followed` lists the open ones. */
+export function slowChangelogs(
+  reader: Reader,
+  onChange: () => void,
+  clock: ProcessClock,
+  delayMs: (from: number, to: number) => number,
+  followed = new Set<string>(),
+): Reader {
+  return {
+    close: () => reader.close(),
+    open(from) {
+      const feed = reader.open(from);
+      if (isInput(from)) return feed;
+      let position = from.offset;
+      let coming: { chunk: Chunk; arrived: boolean } | undefined;
+      followed.add(partitionName(from));
+      return {
+        close() {
+          followed.delete(partitionName(from));
+          feed.close();
+        },
+        take() {
+          const arrived = coming?.arrived ? coming.chunk : undefined;
+          const chunk = (arrived || !coming) && feed.take();
+          if (arrived) coming = undefined;
+          if (!chunk) return arrived;
+          const next = { chunk, arrived: false };
+          coming = next;
+          clock.after(delayMs(position, chunk.nextOffset), () => {
+            next.arrived = true;
+            onChange();
+          });
+          position = chunk.nextOffset;
+          return arrived;
+        },
+      };
+    },
+  };
+}
+
 export function faultyDriver(driver: Driver, ownId: string, around: Surroundings): Driver {
+  const followed = new Set<string>();
   const delayed = Object.entries(driver.admin).map(([name, method]) => [
     name,
     async (...args: unknown[]) => {
-      const result = await method(...args);
+      let result = await method(...args);
+      // A standby that is promoted takes itself to be at the end already.
+      if (around.sabotage === 'catch-up' && name === 'listOffsets' && args[0].some(isInput))
+        result = result.map((offset, i) => (followed.has(partitionName(args[0][i])) ? 0 : offset));
       await sleep(around.clock, around.latencyMs());
       return result;
     },
   ]);
   return {
     admin: Object.fromEntries(delayed) as Admin,
-    createReader: (onChange) => driver.createReader(onChange),
-    joinGroup: (options) => driver.joinGroup(options),
+    createReader: (onChange) =>
+      slowChangelogs(driver.createReader(onChange), onChange, around.clock, () => around.latencyMs() * 10, followed),
+    // The leader does not hear what members hold, and so gives a task away before it has been let go.
+    joinGroup: withGroup(driver, (options) =>
+      around.sabotage === 'revocation' ? rewriting(options, (subscription) => ({ ...subscription, held: [] })) : {},
+    ).joinGroup,
     close: () => driver.close(),
     async createProducer(id) {
       const spared = around.sabotage === 'fencing' && !id.endsWith(ownId);

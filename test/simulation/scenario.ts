@@ -1,7 +1,7 @@
 import type { Clock } from '../../src/clock.ts';
 import type { Topology } from '../../src/index.ts';
 import type { LoadedRecord } from '../../src/kafka/raw-record.ts';
-import type { asText } from '../support/rehearse.ts';
+import type { asText } from '../support/embedded.ts';
 
 export type Output = (topic: string) => ReturnType<typeof asText>[];
 

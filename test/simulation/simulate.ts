@@ -1,3 +1,5 @@
+import assert from 'node:assert/strict';
+import { toBinary } from '../../src/codecs/binary.ts';
 import { EmbeddedBroker } from '../../src/kafka/embedded/broker.ts';
 import { committedRecords, load } from '../../src/kafka/embedded/contents.ts';
 import { silentLogger } from '../../src/logger.ts';
@@ -7,9 +9,11 @@ import { layOutFor } from '../../src/runtime/application.ts';
 import { DEFAULT_TUNING } from '../../src/runtime/environment.ts';
 import { Instance } from '../../src/runtime/instance.ts';
 import type { Layout } from '../../src/runtime/plan/layout.ts';
+import { parseChangelogKey } from '../../src/state/changelog.ts';
 import { StateDirectory } from '../../src/state/directory.ts';
 import { MemoryDisk } from '../../src/state/memory-disk.ts';
-import { asText } from '../support/rehearse.ts';
+import { asText } from '../support/embedded.ts';
+import { served } from '../support/instances.ts';
 import { type Fault, faultyDisk, faultyDriver, type Sabotage, type Surroundings } from './faults.ts';
 import type { Scenario } from './scenario.ts';
 import { ProcessClock, VirtualTime } from './virtual-time.ts';
@@ -31,6 +35,7 @@ class Cluster {
   /** Every fault that has struck, such as "crash before commit". */
   readonly struck: string[] = [];
   readonly failures: unknown[] = [];
+  readonly standbys: number;
   faultRate: number;
   #started = 0;
   #time: VirtualTime;
@@ -42,7 +47,8 @@ class Cluster {
   constructor(time: VirtualTime, broker: EmbeddedBroker, layout: Layout, random: () => number, sabotage?: Sabotage) {
     [this.#time, this.#broker, this.#layout, this.#random, this.#sabotage] = [time, broker, layout, random, sabotage];
     this.faultRate = 0.005 + 0.03 * random();
-    this.machines = Array.from({ length: this.#pick([1, 2, 2, 3, 3]) }, () => ({ disk: new MemoryDisk() }));
+    this.standbys = this.#pick([0, 1, 1, 2]);
+    this.machines = Array.from({ length: this.#pick([1, 2, 2, 3, 3, 4]) }, () => ({ disk: new MemoryDisk() }));
     for (const machine of this.machines) this.#startLater(machine);
   }
 
@@ -105,6 +111,9 @@ class Cluster {
     const env = {
       ...DEFAULT_TUNING,
       sessionTimeoutMs: SESSION_TIMEOUT_MS,
+      standbys: this.standbys,
+      rack: this.#pick([undefined, 'east', 'west']),
+      handoverTimeoutMs: this.#pick([0, 300, 3000]),
       commitIntervalMs: this.#pick([20, 100, 1000]),
       handover: this.#random() < 0.85,
       driver: faultyDriver(this.#broker.connect(clock), directory.instanceId, around),
@@ -122,7 +131,27 @@ class Cluster {
   }
 }
 
-/** Runs one scenario on up to three instances of the real runtime under seeded faults, and returns those that struck. */
+/** A standby that would answer a query holds just what was committed up to its offset. Gives how many would. */
+function checkStandbys({ view, member }: Instance, broker: EmbeddedBroker) {
+  let checked = 0;
+  for (const { owner, topic, partition } of member?.tasks.tasks.flatMap(({ stores }) => stores) ?? []) {
+    const state = owner.node.kind === 'processor' && view.standbyState(owner.node, partition);
+    if (!state) continue;
+    const expected = new Map<string, string | undefined>();
+    for (const record of committedRecords(broker, topic)) {
+      const key = toBinary(record.key as Buffer);
+      const value =
+        record.offset < state.offset ? (record.value ? toBinary(record.value) : undefined) : expected.get(key);
+      if (record.partition === partition) expected.set(key, value);
+    }
+    for (const [key, value] of expected)
+      assert.equal(state.cell(...parseChangelogKey(key, topic)), value, `A standby of ${topic} differs`);
+    checked++;
+  }
+  return checked;
+}
+
+/** Runs one scenario on up to four instances of the real runtime under seeded faults, and returns those that struck. */
 export async function simulate(scenario: Scenario, seed: number, sabotage?: Sabotage) {
   const random = seededRandom(seed);
   const time = new VirtualTime();
@@ -134,11 +163,14 @@ export async function simulate(scenario: Scenario, seed: number, sabotage?: Sabo
 
   const cluster = new Cluster(time, broker, layout, random, sabotage);
   const output = (topic: string) => [...committedRecords(broker, topic)].map(asText);
+  let standbyReads = 0;
   const tick = async () => {
     await time.pass(TICK_MS);
     if (cluster.failures.length > 0) throw cluster.failures[0];
-    const served = cluster.machines.flatMap(({ instance }) => instance?.serving?.specs.map(({ id }) => id) ?? []);
-    if (new Set(served).size < served.length) throw new Error(`Two instances answer queries for one task: ${served}`);
+    const instances = cluster.machines.flatMap(({ instance }) => instance ?? []);
+    const tasks = instances.flatMap(served);
+    assert.equal(new Set(tasks).size, tasks.length, `Two instances answer queries for one task: ${tasks}`);
+    for (const instance of instances) standbyReads += checkStandbys(instance, broker);
   };
 
   try {
@@ -158,5 +190,5 @@ export async function simulate(scenario: Scenario, seed: number, sabotage?: Sabo
       cause,
     });
   }
-  return { struck: cluster.struck, history: JSON.stringify([...broker.topics.keys()].map(output)) };
+  return { struck: cluster.struck, standbyReads, history: JSON.stringify([...broker.topics.keys()].map(output)) };
 }

@@ -17,9 +17,14 @@ function seedsOf({ seeds }: Scenario) {
 describe('under seeded faults', { timeout: SIMULATION_SEEDS ? 0 : 600_000 }, () => {
   it.for(scenarios)('$name matches its model', async (scenario) => {
     const struck = new Set<string>();
-    for (const seed of seedsOf(scenario))
-      for (const fault of (await simulate(scenario, seed)).struck) struck.add(fault);
+    let standbyReads = 0;
+    for (const seed of seedsOf(scenario)) {
+      const run = await simulate(scenario, seed);
+      for (const fault of run.struck) struck.add(fault);
+      standbyReads += run.standbyReads;
+    }
     if (seedsOf(scenario).length < 60) return;
+    if (scenario === ledger) expect(standbyReads).toBeGreaterThan(0);
     const crashes = STEPS.flatMap((step) => [`crash before ${step}`, `crash after ${step}`]);
     expect([...struck]).toEqual(
       expect.arrayContaining([...crashes, 'timeout after commit', 'freeze before sendOffsets', 'stop']),
@@ -30,13 +35,16 @@ describe('under seeded faults', { timeout: SIMULATION_SEEDS ? 0 : 600_000 }, () 
     expect(await simulate(ledger, 7)).toEqual(await simulate(ledger, 7));
   });
 
-  it.for(['fencing', 'commit-before-disk'] as const)('the model is violated when %s is taken out', async (sabotage) => {
-    const search = async () => {
-      for (let seed = 1; seed <= ledger.seeds; seed++) await simulate(ledger, seed, sabotage);
-    };
-    await expect(search()).rejects.toMatchObject({
-      message: expect.stringMatching(/^Seed \d+/),
-      cause: { name: 'AssertionError' },
-    });
-  });
+  it.for(['fencing', 'commit-before-disk', 'catch-up', 'revocation'] as const)(
+    'the model is violated when %s is taken out',
+    async (sabotage) => {
+      const search = async () => {
+        for (let seed = 1; seed <= ledger.seeds; seed++) await simulate(ledger, seed, sabotage);
+      };
+      await expect(search()).rejects.toMatchObject({
+        message: expect.stringMatching(/^Seed \d+/),
+        cause: { name: 'AssertionError' },
+      });
+    },
+  );
 });

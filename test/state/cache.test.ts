@@ -87,11 +87,11 @@ it.each([1, 2, 3])('a flush loses nothing to the writes and evictions that go on
 
 it('the cache keeps to its budget, and keeps what is read often', async () => {
   const disk = new MemoryDisk();
-  const shard = (await StateDirectory.open(disk, 100_000)).shard('operator/0');
-  const table = shard.table('t');
+  const localState = (await StateDirectory.open(disk, 100_000)).localState('operator/0');
+  const table = localState.table('t');
   for (let i = 0; i < 5000; i++) table.apply(String(i), 'x'.repeat(100));
-  shard.advance({ topicId: 'id', offset: 1, time: 0 });
-  await shard.flush();
+  localState.advance({ topicId: 'id', offset: 1, time: 0 });
+  await localState.flush();
   table.apply('one more', 'x'.repeat(50_000));
 
   const fromDisk = [];

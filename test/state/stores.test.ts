@@ -8,21 +8,26 @@ import { parseChangelogKey } from '../../src/state/changelog.ts';
 import { StateDirectory } from '../../src/state/directory.ts';
 import { MemoryDisk } from '../../src/state/memory-disk.ts';
 import { decodeMapKey, encodeMapKey, type MapKey } from '../../src/state/ordered-key.ts';
-import { openStores } from '../../src/state/spec.ts';
+import type { Handles } from '../../src/state/spec.ts';
 import { type StoredTimer, TimerQueue } from '../../src/state/timer-queue.ts';
 import { committedTables, Workspace } from '../../src/state/workspace.ts';
 
 const SPECS = { value: valueState<number>(), list: listState<number>(), map: mapState<number, number>() };
 
+const openStores = (tables, scope) =>
+  Object.fromEntries(Object.entries(SPECS).map(([name, spec]) => [name, spec.open(tables, name, scope)])) as Handles<
+    typeof SPECS
+  >;
+
 /** One operator's state, with the steps of a commit under the test's control. */
 async function bench(budgetBytes: number, disk = new MemoryDisk()) {
   const directory = await StateDirectory.open(disk, budgetBytes);
-  const shard = directory.shard('operator/0');
-  if (!shard.checkpoint) await shard.wipe();
+  const localState = directory.localState('operator/0');
+  if (!localState.checkpoint) await localState.wipe();
   const scope = { key: 'k' };
-  const workspace = new Workspace(shard);
-  const stores = openStores(SPECS, workspace, scope);
-  await shard.warm();
+  const workspace = new Workspace(localState);
+  const stores = openStores(workspace, scope);
+  await localState.warm();
   const seal = () => {
     const records: [Binary, Binary | null][] = [];
     workspace.seal((key, value) => records.push([key, value]));
@@ -30,9 +35,9 @@ async function bench(budgetBytes: number, disk = new MemoryDisk()) {
   };
   const confirm = () => {
     workspace.confirm();
-    shard.advance({ topicId: 'id', offset: 0, time: 0 });
+    localState.advance({ topicId: 'id', offset: 0, time: 0 });
   };
-  return { ...stores, disk, shard, scope, workspace, seal, confirm };
+  return { ...stores, disk, localState, scope, workspace, seal, confirm };
 }
 
 describe('stores', () => {
@@ -85,7 +90,7 @@ describe('stores', () => {
           }
         }
         expect(contentsOf(state)).toEqual(expectedOf(open[state.scope.key]));
-        expect(contentsOf(openStores(SPECS, committedTables(state.shard), state.scope))).toEqual(
+        expect(contentsOf(openStores(committedTables(state.localState), state.scope))).toEqual(
           expectedOf(committed[state.scope.key]),
         );
 
@@ -97,11 +102,11 @@ describe('stores', () => {
           state.seal();
           sealed = structuredClone(open);
         } else if (dice < 9) {
-          flushing = state.shard.flush();
+          flushing = state.localState.flush();
           await Promise.resolve();
         } else {
           await flushing;
-          await state.shard.flush();
+          await state.localState.flush();
           state = await bench(budgetBytes, state.disk);
           [open, sealed] = [structuredClone(committed), undefined];
         }

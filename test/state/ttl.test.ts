@@ -1,7 +1,7 @@
 import { listState, mapState, process, typeOf, valueState } from 'tailrace';
 import { expect, test } from 'vitest';
 import { drive, LEFT, left, topologyOf } from '../operators/support.ts';
-import { rehearse } from '../support/rehearse.ts';
+import { runEmbedded } from '../support/embedded.ts';
 
 /** Writes each value into every kind of state, but for '?', and emits what was there before. */
 const keeping = (options: Parameters<typeof valueState>[1]) => () =>
@@ -91,7 +91,7 @@ test('a list and a map that are too large for one turn expire whole', async () =
 
 test('a store that holds state cannot gain a TTL, since its entries have no deadlines', async () => {
   let ttl: number | undefined;
-  const app = rehearse(
+  const app = runEmbedded(
     topologyOf(() => keeping({ ttl })()),
     { left: 1 },
   );

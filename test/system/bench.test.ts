@@ -89,7 +89,7 @@ test("the benchmark's check finds every deposit in collapsed balances, and misse
 });
 
 test('the rebalance job gets through its phases with exact output, and has a figure for each', async () => {
-  const sides = [await prepareSide('previous', [])];
+  const sides = [await prepareSide('node', [])];
   const [{ rows }] = await rebalance({ broker, sides, repeats: 1, scaled: (amount) => Math.ceil(amount / 1000) });
 
   const measured = expect.toSatisfy(Number.isFinite);

@@ -4,7 +4,7 @@ import { describe, expect, inject, test } from 'vitest';
 import { transactionsWorkload } from '../../scripts/bench/transactions-workload.ts';
 import { inputTopics } from '../../scripts/bench/workload.ts';
 import type { Line } from '../../scripts/support/recordings.ts';
-import { parseClientId } from '../../src/runtime/plan/names.ts';
+import { parseClientId } from '../../src/runtime/group/identity.ts';
 import { ledger } from './support/balances.ts';
 import { testDriver, waitForMembers } from './support/driver.ts';
 import { createTopics, produce, uniqueName } from './support/load.ts';
@@ -62,24 +62,22 @@ test('a callback slower than the session timeout doubles nothing, and is named i
 });
 
 test('a restarted instance gets back the tasks whose state is on its disk', async () => {
-  const { admin } = await testDriver(brokers);
   const book = await ledger(brokers, 8);
-  const stateful = (app: Instance) =>
-    joins(app)
-      .at(-1)
-      .tasks.filter((id: string) => id.startsWith('sum/'));
+  const stateful = async (app: Instance) =>
+    (await app.status()).tasks.map(({ id }) => id).filter((id) => id.startsWith('sum/'));
   const [staying, leaving] = await Promise.all([book.start(), book.start()]);
-  await waitForMembers(admin, book.appId, 2);
+  await Promise.all([staying.ready(), leaving.ready()]);
   await book.pay(400, 1);
   await book.expectBalances();
+  const before = await stateful(leaving);
   await leaving.stop();
-  await staying.waitFor('all tasks', () => stateful(staying).length === 8);
+  await staying.waitFor('all tasks', async () => (await stateful(staying)).length === 8);
   await staying.ready();
 
   const back = await book.start({ stateDir: leaving.stateDir });
   await back.ready();
-  expect(stateful(back)).toHaveLength(4);
-  expect(stateful(back)).toEqual(stateful(leaving));
+  expect(before).toHaveLength(4);
+  expect(await stateful(back)).toEqual(before);
 });
 
 describe('with a timeout of one second', () => {
@@ -138,6 +136,7 @@ describe('with a timeout of one second', () => {
     const job = await prepare();
     const flags = ['--session-timeout', '8s'];
     const apps = await Promise.all([job.start(flags), job.start(flags)]);
+    await Promise.all(apps.map((app) => app.ready()));
     await waitForMembers(admin, job.appId, 2);
     await job.sendWhole(0, 100);
     await job.expectDelivered(100);

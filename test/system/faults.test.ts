@@ -11,8 +11,16 @@ test.for(FLAVOURS)(
   'on $driver under $runtime, the output is exact after kill -9, SIGSTOP, SIGTERM and a lost disk',
   { timeout },
   async (flavour, { annotate }) => {
+    // With and without, at no cost in time.
+    const standbys = flavour.runtime === 'deno' ? 1 : 0;
     const takeovers: number[] = [];
-    const options = { brokers: inject('brokers'), flavours: [flavour], instances: 3, transactionsPerSecond: 400 };
+    const options = {
+      brokers: inject('brokers'),
+      flavours: [flavour],
+      instances: 3,
+      standbys,
+      transactionsPerSecond: 400,
+    };
     const transactions = await trial(options, (fleets) =>
       Promise.all(
         fleets.map(async (fleet) => {
@@ -34,7 +42,7 @@ test.for(['wire', 'confluent'])(
     const kafka = await startKafka({ brokers: 3 });
     onTestFinished(kafka.stop);
     const flavours = FLAVOURS.filter(({ driver }) => driver === name);
-    const options = { brokers: kafka.brokers, flavours, instances: 2, transactionsPerSecond: 100 };
+    const options = { brokers: kafka.brokers, flavours, instances: 2, standbys: 1, transactionsPerSecond: 100 };
     await trial(options, async (fleets, observer) => {
       const roles = fleets.flatMap((fleet) => [
         () => observer.leaderOf(fleet.output),

@@ -12,7 +12,7 @@ import { replay } from '../../src/runtime/embedded/replay.ts';
 import deltaUpdates from '../../topology/delta-updates.ts';
 import { serveRegistry } from '../avro/mock-registry.ts';
 import { recordOf, whenReady } from '../avro/support.ts';
-import { rehearse } from '../support/rehearse.ts';
+import { runEmbedded } from '../support/embedded.ts';
 
 const MINUTE = 60_000;
 
@@ -44,7 +44,7 @@ async function decoded(records) {
 
 function start(options = {}) {
   const settings = { registry: server.url };
-  const app = rehearse(deltaUpdates, { transactions: 1, mutations: 2 }, { settings, ...options });
+  const app = runEmbedded(deltaUpdates, { transactions: 1, mutations: 2 }, { settings, ...options });
   const written = () => decoded([...committedRecords(app.broker, 'delta-updates')]);
   return Object.assign(app, {
     written,

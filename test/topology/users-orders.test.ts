@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
 import { recording } from '../../scripts/support/recordings.ts';
 import usersOrders from '../../topology/users-orders.ts';
-import { rehearse, replayLines } from '../support/rehearse.ts';
+import { replayLines, runEmbedded } from '../support/embedded.ts';
 import { truthOf } from '../support/truth.ts';
 import { joined } from './shop-truth.ts';
 
@@ -24,7 +24,7 @@ it('shop-json ends as the SQL join, however its partitions interleave', async ()
 });
 
 function shop(settings: Record<string, string> = {}) {
-  const run = rehearse(usersOrders, { 'shop.public.users': 1, 'shop.public.orders': 1 }, { settings });
+  const run = runEmbedded(usersOrders, { 'shop.public.users': 1, 'shop.public.orders': 1 }, { settings });
   const change = (table: string) => (op: string, row: object | string) => {
     const image = typeof row === 'string' ? row : JSON.stringify(row);
     const images = op === 'd' ? `"before":${image},"after":null` : `"before":null,"after":${image}`;

@@ -54,7 +54,7 @@ export function assembleTransactions(options: AssemblyOptions): Observable<Trans
   const setup = setUp(options);
   const { pieces, finished } = setup;
   readChanges(setup);
-  const beacons = readMarkers(setup);
+  const markerProgress = readMarkers(setup);
   const byTransaction = pieces.pipe(
     keyBy(`${setup.name}.by-transaction`, (piece) => piece.transactionId, {
       key: text,
@@ -62,7 +62,7 @@ export function assembleTransactions(options: AssemblyOptions): Observable<Trans
       readAhead: true,
     }),
   );
-  collect(byTransaction, beacons, setup);
+  collect(byTransaction, markerProgress, setup);
 
   const transactions = setup.ordered
     ? releaseInOrder(

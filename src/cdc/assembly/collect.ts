@@ -2,7 +2,7 @@ import type { Observable } from 'rxjs';
 import { broadcast, type Keyed, process } from '../../index.ts';
 import { inconsistent } from './audit.ts';
 import { continueDispatch, dispatch } from './dispatch.ts';
-import type { Beacon, Piece } from './messages.ts';
+import type { MarkerProgress, Piece } from './messages.ts';
 import { discrepancy, fullness, newPending, type Pending } from './pending.ts';
 import { queryable } from './queryable.ts';
 import type { Setup } from './setup.ts';
@@ -14,15 +14,19 @@ import { firstCheckTime, onDeadline, wait } from './timeouts.ts';
 const CLOCK_SKEW_MS = 1000;
 
 /** Counts each transaction's changes against its marker, on every partition in parallel. */
-export function collect(pieces: Observable<Keyed<string, Piece>>, beacons: Observable<Beacon>, setup: Setup): void {
+export function collect(
+  pieces: Observable<Keyed<string, Piece>>,
+  markerProgress: Observable<MarkerProgress>,
+  setup: Setup,
+): void {
   pieces.pipe(
     process({
       name: `${setup.name}.collect`,
       ...queryable(collectStores(setup.name), setup),
       sideOutputs: [setup.finished, setup.audit],
       inputClock: true,
-      broadcast: beacons.pipe(broadcast(`${setup.name}.beacons`)),
-      onBroadcast: (beacon, { shared }) => shared.beacon.set(beacon),
+      broadcast: markerProgress.pipe(broadcast(`${setup.name}.beacons`)),
+      onBroadcast: (markerProgress, { shared }) => shared.markerProgress.set(markerProgress),
 
       onValue: (piece, context) => onPiece(piece, context, setup),
 

@@ -5,7 +5,7 @@ import type { Collecting } from './stores.ts';
 /** Where a transaction waits for a topic that has given it nothing: the set-up mistakes that would explain it. */
 export function setUpHints({ marker, received }: Pending, { shared }: Collecting, setup: Setup): string[] {
   if (!marker) {
-    if (shared.beacon.get()) return [];
+    if (shared.markerProgress.get()) return [];
     return [
       `No marker at all has come on ${setup.markers}. ` +
         "Check the setting 'markers', and that the connector writes them (provide.transaction.metadata=true).",

@@ -33,7 +33,7 @@ export interface Doubts {
 export type Piece = ChangeEvent | Marker;
 
 /** The newest marker, which tells every task that the connector has moved on from whatever came before. */
-export interface Beacon {
+export interface MarkerProgress {
   readonly number: number;
   readonly position: string | null;
   readonly timestamp: number;

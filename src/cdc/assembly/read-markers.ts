@@ -15,11 +15,11 @@ import type { CommitEvent, FragmentEvent, MarkerEvent, TableCount } from '../dia
 import { countDuplicate } from './audit.ts';
 import { recall } from './finished.ts';
 import { type Fragments, withFragment } from './fragments.ts';
-import type { Beacon, Doubts } from './messages.ts';
+import type { Doubts, MarkerProgress } from './messages.ts';
 import { advance, type LogHead, noteSeen, noveltyOf, type SeenStores, seenStores } from './seen-markers.ts';
 import { dialectTopic, type Setup } from './setup.ts';
 
-const BEACON_MS = 1000;
+const ANNOUNCE_MS = 1000;
 /** A connector has one transaction open at a time, and leaves another open with each crash. */
 const MAX_OPEN = 16;
 const ONE_PARTITION =
@@ -49,9 +49,9 @@ type MarkerShared = SeenStores & {
 type Numbering = Context<string, MarkerState, never, MarkerShared>;
 
 /** Drops re-sent markers, adds up fragments, and gives transactions dense, durable numbers. */
-export function readMarkers(setup: Setup): Observable<Beacon> {
+export function readMarkers(setup: Setup): Observable<MarkerProgress> {
   const { name, dialect, markers, ordered, audit } = setup;
-  const beacons = sideOutput<Beacon>();
+  const markerProgress = sideOutput<MarkerProgress>();
   const state: MarkerState = {
     latest: valueState(undefined, { name: `${name}.last-marker` }),
     fragments: mapState(undefined, { name: `${name}.fragments` }),
@@ -69,17 +69,17 @@ export function readMarkers(setup: Setup): Observable<Beacon> {
       name: `${name}.markers`,
       state,
       shared,
-      sideOutputs: [setup.pieces, beacons],
+      sideOutputs: [setup.pieces, markerProgress],
       onValue: (events, context) => onRecord(events, context, setup),
 
       onTimer(_timer, { state, emitTo }) {
         const latest = state.latest.get() as Latest;
         state.latest.set({ ...latest, unannounced: false });
-        emitTo(beacons, { number: latest.number, position: latest.position, timestamp: latest.timestamp });
+        emitTo(markerProgress, { number: latest.number, position: latest.position, timestamp: latest.timestamp });
       },
     }),
   );
-  return beacons;
+  return markerProgress;
 }
 
 function startNumbering({ key, shared }: Numbering, { ordered }: Setup): Latest {
@@ -165,7 +165,7 @@ function onCommit(event: CommitEvent, latest: Latest, context: Numbering, setup:
   if (novelty === 'new') advance(latest, event);
   latest.timestamp = context.timestamp;
   const { timers } = context;
-  if (!latest.unannounced) timers.set('wall', timers.now('wall') + Math.min(BEACON_MS, setup.timeoutMs));
+  if (!latest.unannounced) timers.set('wall', timers.now('wall') + Math.min(ANNOUNCE_MS, setup.timeoutMs));
   latest.unannounced = true;
   return true;
 }

@@ -1,7 +1,7 @@
 import type { StateSpec } from '../../index.ts';
 import { bytes, type Context, type ListState, listState, mapState, type ValueState, valueState } from '../../index.ts';
 import { type FinishedStores, finishedStores } from './finished.ts';
-import { type Beacon, type Piece, pieceCodec } from './messages.ts';
+import { type MarkerProgress, type Piece, pieceCodec } from './messages.ts';
 import { type Overflow, type Pending, pendingCodec } from './pending.ts';
 
 export const ENDED = { delivered: 0, incomplete: 1, inconsistent: 2 } as const;
@@ -21,7 +21,9 @@ export type CollectState = {
   /** Pieces that may be a later transaction's with the same id. They are taken up again when this one ends. */
   readonly parked: StateSpec<ListState<Piece>>;
 };
-export type CollectShared = FinishedStores<Outcome> & { readonly beacon: StateSpec<ValueState<Beacon>> };
+export type CollectShared = FinishedStores<Outcome> & {
+  readonly markerProgress: StateSpec<ValueState<MarkerProgress>>;
+};
 
 /** The context of the operator that collects each transaction's records, keyed by its id. */
 export type Collecting = Context<string, CollectState, never, CollectShared>;
@@ -35,7 +37,7 @@ export function collectStores(name: string): { state: CollectState; shared: Coll
     },
     shared: {
       ...finishedStores<Outcome>(`${name}.finished`),
-      beacon: valueState(undefined, { name: `${name}.beacon` }),
+      markerProgress: valueState(undefined, { name: `${name}.beacon` }),
     },
   };
 }

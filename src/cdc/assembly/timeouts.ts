@@ -2,7 +2,7 @@ import { countDuplicate, inconsistent, type Verdict } from './audit.ts';
 import { dispatch } from './dispatch.ts';
 import { recall } from './finished.ts';
 import { setUpHints } from './hints.ts';
-import type { Beacon } from './messages.ts';
+import type { MarkerProgress } from './messages.ts';
 import { countOf, discrepancy, hasOverflow, type Pending, takeInline, type Wait } from './pending.ts';
 import { isWithin, mayBelongTo, verdictOnStragglers } from './repeats.ts';
 import { isBefore, type Setup } from './setup.ts';
@@ -56,7 +56,7 @@ export function onDeadline(pending: Pending, context: Collecting, setup: Setup):
       if (piece.kind === 'change') refuse(piece, pending, context, setup);
     }
     dispatch(pending, verdictOnExpired(pending, context, setup), context, setup);
-  } else if (hasMovedOn(shared.beacon.get(), pending, setup)) {
+  } else if (hasMovedOn(shared.markerProgress.get(), pending, setup)) {
     wait(pending, 'grace', now + Math.min(GRACE_MS, timeoutMs / 2), context);
   } else {
     wait(pending, 'timeout', now + Math.min(GRACE_MS, timeoutMs), context);
@@ -103,7 +103,7 @@ function verdictOnExpired(pending: Pending, context: Collecting, setup: Setup): 
 }
 
 function hasMovedOn(
-  latest: Beacon | undefined,
+  latest: MarkerProgress | undefined,
   { marker, commitsAfter, timestamp }: Pending,
   { ordered }: Setup,
 ): boolean {

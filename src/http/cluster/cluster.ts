@@ -1,34 +1,38 @@
 import type { Binary } from '../../codecs/binary.ts';
-import type { ProcessorNode } from '../../dsl/graph.ts';
-import { partitionCount, partitionOfKey } from '../../runtime/committed-state.ts';
-import type { Instance } from '../../runtime/instance.ts';
-import type { Plan, TaskSpec } from '../../runtime/plan/plan.ts';
-import { obstacleOf } from '../health.ts';
+import { type ProcessorNode, storedNameOf } from '../../dsl/graph.ts';
+import { groupBy } from '../../group-by.ts';
+import { type InstanceView, type Peer, type Plan, partitionCount, partitionOfKey } from '../../runtime/index.ts';
 import { Problem, unavailable } from '../problem.ts';
 import { TOKEN_VARIABLE } from '../token.ts';
-import { COMMAND_DEADLINE_MS, READ_DEADLINE_MS } from './deadline.ts';
+import { COMMAND_DEADLINE_MS, OWNER_DEADLINE_MS, READ_DEADLINE_MS } from './deadline.ts';
 import { forward } from './forward.ts';
 import { answerHere, type Inquiry, type Question } from './question.ts';
-import { type Peer, Roster } from './roster.ts';
+import { RosterCache } from './roster.ts';
 
 /** Where a question goes: to the task that holds a key, or to one by its number. */
 export type Destination = Binary | number;
 
-/** The whole application, as one instance sees it. An answer is the owners' own and complete, or else a 503. */
-export class Cluster {
-  readonly instance: Instance;
-  readonly token: string | undefined;
-  readonly roster: Roster;
+export interface Freshness {
+  /** Whether a standby may answer while a task's owner is away. */
+  readonly stale?: boolean;
+}
 
-  constructor(instance: Instance, token: string | undefined) {
+/** The whole application, as one instance sees it. An answer is complete, and the owners' own unless asked otherwise, or else a 503. */
+export class Cluster {
+  readonly instance: InstanceView;
+  readonly token: string | undefined;
+  readonly roster: RosterCache;
+
+  constructor(instance: InstanceView, token: string | undefined) {
     this.instance = instance;
     this.token = token || undefined;
-    this.roster = new Roster(instance);
+    this.roster = new RosterCache(instance);
   }
 
+  /** An instance that is stopping answers for as long as it hands its tasks over. */
   get plan(): Plan {
-    const { plan, stopping } = this.instance;
-    if (!plan || stopping) throw unavailable(obstacleOf(this.instance) as string);
+    const { plan, stopping, assigned } = this.instance;
+    if (!plan || (stopping && !assigned)) throw unavailable(this.instance.obstacle as string);
     return plan;
   }
 
@@ -37,17 +41,24 @@ export class Cluster {
     node: ProcessorNode,
     destination: Destination,
     args: Args,
+    freshness?: Freshness,
   ): Promise<Answer> {
-    return (await this.ask(question, node, [[destination, args]]))[0];
+    return (await this.ask(question, node, [[destination, args]], freshness))[0];
   }
 
   /** Gives the answers by partition. */
-  askAll<Args, Answer>(question: Question<Args, Answer>, node: ProcessorNode, args: Args): Promise<Answer[]> {
+  askAll<Args, Answer>(
+    question: Question<Args, Answer>,
+    node: ProcessorNode,
+    args: Args,
+    freshness?: Freshness,
+  ): Promise<Answer[]> {
     const length = partitionCount(this.plan, node);
     return this.ask(
       question,
       node,
       Array.from({ length }, (_, partition) => [partition, args]),
+      freshness,
     );
   }
 
@@ -56,6 +67,7 @@ export class Cluster {
     question: Question<Args, Answer>,
     node: ProcessorNode,
     requests: readonly (readonly [Destination, Args])[],
+    { stale }: Freshness = {},
   ): Promise<Answer[]> {
     this.permit(question);
     const { plan, instance } = this;
@@ -63,20 +75,16 @@ export class Cluster {
       partition: typeof to === 'number' ? to : partitionOfKey(plan, node, to),
       args,
     }));
-    const inquiry = { question, node, partitions: partitionCount(plan, node), asks };
-    const runs = (tasks: readonly TaskSpec[], partition: number): boolean =>
-      tasks.some((task) => task.partition === partition && task.part.stateful.some((owner) => owner.node === node));
-    const own = instance.tenure?.specs ?? [];
-    if (asks.every(({ partition }) => runs(own, partition))) return answerHere(instance, inquiry);
+    const inquiry = { question, node, partitions: partitionCount(plan, node), asks, stale };
+    if (asks.every(({ partition }) => instance.state(node, partition))) return answerHere(instance, inquiry);
 
     try {
       const { peers } = await this.roster.members(plan);
-      const owners = asks.map(({ partition }) => peers.find(({ tasks }) => runs(tasks, partition)));
+      const routes = asks.map(({ partition }) => this.#routeTo(peers, node, partition, stale));
       const answers: Answer[] = [];
       await Promise.all(
-        [...new Set(owners)].map(async (owner) => {
-          const places = [...owners.keys()].filter((at) => owners[at] === owner);
-          const given = await this.#put(owner, { ...inquiry, asks: places.map((at) => asks[at]) });
+        groupBy(asks.keys(), (at) => routes[at].map(({ instanceId }) => instanceId).join()).map(async ([, places]) => {
+          const given = await this.#put(routes[places[0]], { ...inquiry, asks: places.map((at) => asks[at]) });
           for (const [i, at] of places.entries()) answers[at] = given[i];
         }),
       );
@@ -93,18 +101,32 @@ export class Cluster {
   }
 
   isSelf({ instanceId }: Pick<Peer, 'instanceId'>): boolean {
-    return instanceId === this.instance.env.directory.instanceId;
+    return instanceId === this.instance.id;
   }
 
-  async #put<Args, Answer>(owner: Peer | undefined, inquiry: Inquiry<Args, Answer>): Promise<Answer[]> {
-    if (!owner) throw unavailable('Tasks are being assigned.');
-    if (this.isSelf(owner)) return answerHere(this.instance, inquiry);
-    const { question, node, partitions, asks } = inquiry;
-    return forward(owner, {
-      name: question.name,
-      body: { operator: node.name, partitions, asks },
-      token: this.token,
-      deadlineMs: question.isCommand ? COMMAND_DEADLINE_MS : READ_DEADLINE_MS,
-    });
+  /** Whom to ask about a task, in turn. */
+  #routeTo(peers: readonly Peer[], node: ProcessorNode, partition: number, stale: boolean | undefined): Peer[] {
+    const owners = this.instance.holders(peers, 'active', node, partition);
+    const standbys = stale ? this.instance.holders(peers, 'standby', node, partition) : [];
+    return [...owners, ...standbys.sort((a, b) => Number(this.isSelf(b)) - Number(this.isSelf(a)))];
+  }
+
+  /** Asks the first on a route, and the next if that one is away. */
+  async #put<Args, Answer>([peer, ...rest]: readonly Peer[], inquiry: Inquiry<Args, Answer>): Promise<Answer[]> {
+    if (!peer) throw unavailable('Tasks are being assigned.');
+    const { question, node, partitions, asks, stale } = inquiry;
+    const readDeadlineMs = rest.length > 0 ? OWNER_DEADLINE_MS : READ_DEADLINE_MS;
+    try {
+      if (this.isSelf(peer)) return await answerHere(this.instance, inquiry);
+      return await forward(peer, {
+        name: question.name,
+        body: { operator: storedNameOf(node), partitions, asks, stale },
+        token: this.token,
+        deadlineMs: question.isCommand ? COMMAND_DEADLINE_MS : readDeadlineMs,
+      });
+    } catch (error) {
+      if (rest.length > 0 && error instanceof Problem && error.status === 503) return this.#put(rest, inquiry);
+      throw error;
+    }
   }
 }

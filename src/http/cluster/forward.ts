@@ -1,6 +1,6 @@
 import * as http from 'node:http';
 import { messageOf } from '../../errors.ts';
-import type { MemberIdentity } from '../../runtime/plan/names.ts';
+import type { MemberIdentity } from '../../runtime/index.ts';
 import { Problem, unavailable } from '../problem.ts';
 import { TOKEN_VARIABLE } from '../token.ts';
 

@@ -1,5 +1,6 @@
 import type { Context } from 'hono';
 import { z } from 'zod';
+import { storedNameOf } from '../../dsl/graph.ts';
 import { jsonResponse } from '../json.ts';
 import { OWN_STATUS, ownStatus } from '../monitoring/status.ts';
 import { malformed, notFound, unavailable } from '../problem.ts';
@@ -25,9 +26,19 @@ export function peerRoute(cluster: Cluster, questions: readonly Question[]): (c:
 
     const fits = Number(c.req.header('content-length')) <= MAX_BODY_BYTES;
     const { data } = asked.body.safeParse(fits && (await c.req.json().catch(() => undefined)));
-    const node = instance.layout.nodes.find((own) => own.kind === 'processor' && own.name === data?.operator);
+    const node = instance.layout.nodes.find((own) => own.kind === 'processor' && storedNameOf(own) === data?.operator);
     if (!data || node?.kind !== 'processor') throw malformed('body', 'is not what an instance of this topology sends');
-    return jsonResponse(c, JSON.stringify(await answerHere(instance, { ...data, question: asked.question, node })));
+    return jsonResponse(
+      c,
+      JSON.stringify(
+        await answerHere(instance, {
+          ...data,
+          question: asked.question,
+          node,
+          stale: data.stale && !asked.question.isCommand,
+        }),
+      ),
+    );
   };
 }
 
@@ -35,6 +46,12 @@ function bodyOf({ args }: Question): z.ZodType<{
   operator: string;
   partitions: number;
   asks: { partition: number; args: unknown }[];
+  stale?: boolean;
 }> {
-  return z.object({ operator: z.string(), partitions: z.int(), asks: z.array(z.object({ partition: z.int(), args })) });
+  return z.object({
+    operator: z.string(),
+    partitions: z.int(),
+    asks: z.array(z.object({ partition: z.int(), args })),
+    stale: z.boolean().optional(),
+  });
 }

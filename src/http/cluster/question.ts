@@ -1,20 +1,18 @@
 import type { z } from 'zod';
 import { NotReady } from '../../codecs/codec.ts';
 import type { ProcessorNode } from '../../dsl/graph.ts';
-import { type CommittedState, committedState, partitionCount } from '../../runtime/committed-state.ts';
-import type { Instance } from '../../runtime/instance.ts';
-import type { Tenure } from '../../runtime/tasks/task-manager.ts';
-import { obstacleOf } from '../health.ts';
+import type { InstanceView, Plan } from '../../runtime/index.ts';
+import { type CommittedState, partitionCount } from '../../runtime/index.ts';
 import { unavailable } from '../problem.ts';
 import { inTime } from './deadline.ts';
 
-/** Something that only a task's owner can answer. Arguments and answer are plain JSON, since they may travel. */
+/** Something that only a task's owner, or a standby of it, can answer. Arguments and answer are plain JSON, since they may travel. */
 export interface Question<Args = unknown, Answer = unknown> {
   readonly name: string;
   readonly args: z.ZodType<Args>;
   /** Whether it changes state, which takes a token and a commit. */
   readonly isCommand?: boolean;
-  answer(state: CommittedState, args: Args, tenure: Tenure): Answer | Promise<Answer>;
+  answer(state: CommittedState, args: Args, instance: InstanceView): Answer | Promise<Answer>;
 }
 
 export function question<Args, Answer>(spec: Question<Args, Answer>): Question<Args, Answer> {
@@ -33,27 +31,39 @@ export interface Inquiry<Args = unknown, Answer = unknown> {
   /** How many partitions the asker took the operator to have when it placed the keys. */
   readonly partitions: number;
   readonly asks: readonly Ask<Args>[];
+  /** Whether a standby may answer. */
+  readonly stale?: boolean;
 }
 
 const MOVING = 'The task that holds this is moving to another instance.';
 
-/** Answers only if this instance owned the tasks from the first read to the last. */
-export async function answerHere<Args, Answer>(instance: Instance, inquiry: Inquiry<Args, Answer>): Promise<Answer[]> {
-  const { question: asked, node, partitions, asks } = inquiry;
-  const tenure = instance.serving;
-  if (!tenure) throw unavailable(obstacleOf(instance) ?? MOVING);
-  if (partitions !== partitionCount(tenure.shop.plan, node)) throw unavailable('The number of partitions is changing.');
+/** Answers only if this instance had the tasks' state from the first read to the last. */
+export async function answerHere<Args, Answer>(
+  instance: InstanceView,
+  inquiry: Inquiry<Args, Answer>,
+): Promise<Answer[]> {
+  const { question: asked, node, partitions, asks, stale } = inquiry;
+  const found = new Map<number, CommittedState>();
+  for (const { partition } of asks) {
+    const state =
+      found.get(partition) ??
+      instance.state(node, partition) ??
+      (stale ? instance.standbyState(node, partition) : undefined);
+    if (!state) throw unavailable(instance.obstacle ?? MOVING);
+    found.set(partition, state);
+  }
+  if (partitions !== partitionCount(instance.plan as Plan, node))
+    throw unavailable('The number of partitions is changing.');
+  const stayed = (): boolean => [...found.values()].every(({ current }) => current);
   try {
     const answers = await Promise.all(
-      asks.map(async ({ partition, args }) => {
-        const state = committedState(instance, node, partition);
-        if (!state) throw unavailable(MOVING);
-        return onceReady(() => asked.answer(state, args, tenure));
-      }),
+      asks.map(({ partition, args }) =>
+        onceReady(() => asked.answer(found.get(partition) as CommittedState, args, instance)),
+      ),
     );
-    if (instance.serving === tenure) return answers;
+    if (stayed()) return answers;
   } catch (error) {
-    if (instance.serving === tenure) throw error;
+    if (stayed()) throw error;
   }
   throw unavailable(MOVING);
 }

@@ -1,14 +1,11 @@
-import type { CommittedState } from '../../runtime/committed-state.ts';
-import type { Tenure } from '../../runtime/tasks/task-manager.ts';
-import type { Shard } from '../../state/shard.ts';
+import type { CommittedState } from '../../runtime/index.ts';
 
 /** A store with fewer keys in a task is simply read again. */
 const FEW_KEYS = 2000;
 
 interface Kept<T> {
   readonly result: Promise<T>;
-  readonly tenure: Tenure;
-  readonly checkpoint: Shard['checkpoint'];
+  readonly offset: number;
   keepUntil: number;
 }
 
@@ -19,29 +16,26 @@ interface Kept<T> {
 export function rationed<T extends { readonly keys: number }>(
   restFactor: number,
   work: (state: CommittedState) => Promise<T>,
-): (state: CommittedState, tenure: Tenure) => Promise<T> {
-  const results = new WeakMap<Shard, Kept<T>>();
-  const run = async (state: CommittedState, tenure: Tenure): Promise<T> => {
-    const { shard } = state;
+): (state: CommittedState) => Promise<T> {
+  const results = new WeakMap<CommittedState, Kept<T>>();
+  const run = async (state: CommittedState): Promise<T> => {
     const started = performance.now();
-    const kept = { result: work(state), tenure, checkpoint: shard.checkpoint, keepUntil: Number.POSITIVE_INFINITY };
-    results.set(shard, kept);
+    const kept = { result: work(state), offset: state.offset, keepUntil: Number.POSITIVE_INFINITY };
+    results.set(state, kept);
     try {
       const result = await kept.result;
       const tookMs = performance.now() - started;
       kept.keepUntil = result.keys < FEW_KEYS ? 0 : performance.now() + tookMs * restFactor;
       return result;
     } catch (error) {
-      results.delete(shard);
+      results.delete(state);
       throw error;
     }
   };
-  return async (state, tenure) => {
+  return async (state) => {
     // Work that is under way may have begun before the caller's last commit, so it is judged once it has ended.
-    await results.get(state.shard)?.result.catch(() => {});
-    const kept = results.get(state.shard);
-    const usable =
-      kept?.tenure === tenure && (kept.checkpoint === state.shard.checkpoint || performance.now() < kept.keepUntil);
-    return usable ? kept.result : run(state, tenure);
+    await results.get(state)?.result.catch(() => {});
+    const kept = results.get(state);
+    return kept && (kept.offset === state.offset || performance.now() < kept.keepUntil) ? kept.result : run(state);
   };
 }

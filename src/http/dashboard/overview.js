@@ -20,7 +20,7 @@ export function healthOf({ items, stable }, pending) {
   if (items.some(({ state }) => state === 'unreachable')) return ['bad', 'An instance is unreachable'];
   if (items.some(({ state }) => state === 'restoring')) return ['warn', 'Restoring'];
   if (!stable || items.some(({ state }) => state !== 'running')) return ['warn', 'Rebalancing'];
-  if (items.some(({ detail }) => detail)) return ['warn', 'A connector is down'];
+  if (items.some(({ detail }) => detail)) return ['warn', 'An instance is not ready'];
   return overdueBlocker(pending) ? ['warn', 'Output held up'] : ['good', 'Running'];
 }
 
@@ -33,6 +33,8 @@ function figure(title, value, note) {
 /** @type {(topology: Topology, instances: Instances, pending: Pending | undefined, history: History) => void} */
 export function showFigures({ assemblies }, { items }, pending, history) {
   const { input, output, lag } = history.points.at(-1) ?? {};
+  const tasks = counted(sum(items.map((instance) => instance.tasks.length)), 'task');
+  const standbys = sum(items.map((instance) => instance.standbys.length));
   const oldest = pending?.items[0]?.ageMs;
   render(
     'figures',
@@ -40,13 +42,13 @@ export function showFigures({ assemblies }, { items }, pending, history) {
     figure('Out', output, 'records a second'),
     figure('Lag', lag, 'offsets'),
     assemblies.length > 0 && figure('Pending', pending?.total, oldest ? `oldest ${duration(oldest)}` : 'transactions'),
-    figure('Instances', items.length, counted(sum(items.map(({ tasks }) => tasks.length)), 'task')),
+    figure('Instances', items.length, standbys > 0 ? `${tasks}, ${standbys} on standby` : tasks),
   );
 }
 
 /** @param {Instances} instances */
 export function showInstances({ items, self }) {
-  const rows = items.map(({ id, url, state, detail, tasks, lag, restoring }) =>
+  const rows = items.map(({ id, url, state, detail, tasks, standbys, lag, restoring }) =>
     h(
       'li',
       { 'data-key': id },
@@ -66,9 +68,18 @@ export function showInstances({ items, self }) {
           max: sum(restoring.map(({ total }) => total)) || 1,
         }),
       taskList(tasks),
+      standbys.length > 0 && standbyList(standbys),
     ),
   );
   render('instances', h('ul', { class: 'entries' }, rows));
+}
+
+/** @param {Instances['items'][number]['standbys']} standbys */
+function standbyList(standbys) {
+  const behind = standbys.filter(({ caughtUp }) => !caughtUp).length;
+  const lag = amount(sum(standbys.map((standby) => standby.lag ?? 0)));
+  const standing = behind > 0 ? `${behind} catching up` : 'caught up';
+  return h('div', { class: 'standbys' }, h('small', {}, `On standby: ${standing}, lag ${lag}`), taskList(standbys));
 }
 
 /**

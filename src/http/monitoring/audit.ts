@@ -1,12 +1,12 @@
 import { z } from 'zod';
-import { assembliesOf } from '../../cdc/queries/assemblies.ts';
 import { partitionsOf } from '../../kafka/partition-name.ts';
 import type { RawRecord } from '../../kafka/raw-record.ts';
-import type { Layout } from '../../runtime/plan/layout.ts';
+import type { Layout } from '../../runtime/index.ts';
 import type { Cluster } from '../cluster/cluster.ts';
 import { inTime } from '../cluster/deadline.ts';
 import { Verbatim } from '../json.ts';
 import { pageSize, route } from '../route.ts';
+import { assembliesOf } from '../transactions/assemblies.ts';
 import { readTails } from './tail.ts';
 
 const MAX_SHOWN_BYTES = 32 << 10;
@@ -35,7 +35,7 @@ export const listAudit = route({
   reply: z.object({ items: z.array(auditEntry), topics: z.array(z.string()) }),
   async answer({ limit }, cluster) {
     const { plan, instance } = cluster;
-    const { driver } = instance.env;
+    const driver = instance.kafka;
     const topics = auditTopicsOf(plan.layout);
     const places = topics.flatMap((topic) => partitionsOf(topic, plan.topic(topic).partitions));
     if (places.length === 0) return { items: [], topics };

@@ -1,12 +1,12 @@
 import { z } from 'zod';
-import { assembliesOf } from '../../cdc/queries/assemblies.ts';
 import { messageOf } from '../../errors.ts';
-import { describeLayout } from '../../runtime/plan/description.ts';
+import type { Peer } from '../../runtime/index.ts';
+import { describeLayout } from '../../runtime/index.ts';
 import type { Cluster } from '../cluster/cluster.ts';
 import { READ_DEADLINE_MS } from '../cluster/deadline.ts';
 import { forward } from '../cluster/forward.ts';
-import type { Peer } from '../cluster/roster.ts';
 import { route } from '../route.ts';
+import { assembliesOf } from '../transactions/assemblies.ts';
 import { type InstanceStatus, instanceStatus, OWN_STATUS, ownStatus } from './status.ts';
 
 const names = z.array(z.string()).readonly();
@@ -57,7 +57,7 @@ export const instanceList = z.object({
 export const listInstances = route({
   id: 'listInstances',
   path: '/v1/instances',
-  summary: "List each instance's tasks, lag and restore progress",
+  summary: "List each instance's tasks, standbys, lag and restore progress",
   parameters: z.object({}),
   reply: instanceList,
   async answer(_, cluster) {
@@ -73,7 +73,10 @@ export const listInstances = route({
 
 async function statusOf(peer: Peer, { token, roster }: Cluster): Promise<InstanceStatus> {
   try {
-    return await forward(peer, { name: OWN_STATUS, body: {}, token, deadlineMs: READ_DEADLINE_MS });
+    const call = { name: OWN_STATUS, body: {}, token, deadlineMs: READ_DEADLINE_MS };
+    // Release 0.1.0 does not mention standbys.
+    const { standbys = [], ...status } = await forward<InstanceStatus>(peer, call);
+    return { ...status, standbys };
   } catch (error) {
     roster.doubt();
     return {
@@ -81,7 +84,8 @@ async function statusOf(peer: Peer, { token, roster }: Cluster): Promise<Instanc
       url: peer.url ?? null,
       state: 'unreachable',
       detail: messageOf(error),
-      tasks: peer.tasks.map(({ id }) => ({ id, lag: null })),
+      tasks: peer.active.map((id) => ({ id, lag: null })),
+      standbys: peer.standby.map((id) => ({ id, lag: null, caughtUp: false })),
       lag: null,
       restoring: [],
       read: {},

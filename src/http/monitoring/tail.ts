@@ -5,7 +5,7 @@ import { inTime } from '../cluster/deadline.ts';
 
 /** The last committed records of each range, as `pick` makes them, oldest first. */
 export async function readTails<T>(
-  driver: Driver,
+  driver: Pick<Driver, 'createReader'>,
   ranges: readonly Range[],
   count: number,
   pick: (record: RawRecord) => T,

@@ -1,40 +1,32 @@
 import type { ProcessorNode } from '../../dsl/graph.ts';
-import type { Layout } from '../../runtime/plan/layout.ts';
-import { type StateSpec, storeName } from '../../state/spec.ts';
-import { notFound } from '../problem.ts';
-
-export interface StoreInfo {
-  readonly name: string;
-  readonly spec: StateSpec<unknown>;
-  readonly node: ProcessorNode;
-  /** A shared store has one entry in each task, and the task's partition serves as its key. */
-  readonly shared: boolean;
-}
+import { storesOf as listStores, type Store } from '../../dsl/stores.ts';
+import type { Layout } from '../../runtime/index.ts';
+import { notFound, unavailable } from '../problem.ts';
 
 /** Every read starts with a look-up, and a graph never changes. */
-function remembered<Key extends object>(list: (key: Key) => StoreInfo[]): (key: Key) => readonly StoreInfo[] {
-  const lists = new WeakMap<Key, StoreInfo[]>();
-  return (key) => lists.get(key) ?? (lists.set(key, list(key)).get(key) as StoreInfo[]);
+function remembered<Key extends object>(list: (key: Key) => Store[]): (key: Key) => readonly Store[] {
+  const lists = new WeakMap<Key, Store[]>();
+  return (key) => lists.get(key) ?? (lists.set(key, list(key)).get(key) as Store[]);
 }
 
-export const storesOf = remembered((node: ProcessorNode) =>
-  [node.state, node.shared].flatMap((specs) =>
-    Object.entries(specs).map(([field, spec]) => ({
-      name: storeName(field, spec),
-      spec,
-      node,
-      shared: specs === node.shared,
-    })),
-  ),
-);
+export const storesOf = remembered(listStores);
 
 export const allStores = remembered(({ nodes }: Layout) =>
   nodes.flatMap((node) => (node.kind === 'processor' ? storesOf(node) : [])),
 );
 
-export function findStore(stores: readonly StoreInfo[], name: string): StoreInfo {
+export function findStore(stores: readonly Store[], name: string): Store {
   const store = stores.find((candidate) => candidate.name === name);
   if (store) return store;
   const known = stores.map((other) => other.name).join(', ') || 'none';
   throw notFound('store', `There is no store ${JSON.stringify(name)}. The topology has ${known}.`);
+}
+
+/** Instances name stores to each other as they are stored, which is the same before and after a rename. */
+export function storedAs(node: ProcessorNode, storedName: string): Store {
+  const store = storesOf(node).find((candidate) => candidate.storedName === storedName);
+  if (store) return store;
+  throw unavailable(
+    `The task is on an instance whose version of the topology has no store ${JSON.stringify(storedName)}.`,
+  );
 }

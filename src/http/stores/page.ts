@@ -1,11 +1,11 @@
 import { z } from 'zod';
 import type { Binary } from '../../codecs/binary.ts';
+import type { Store } from '../../dsl/stores.ts';
 import type { Tables } from '../../state/cells.ts';
 import { contentsOf } from '../../state/contents.ts';
 import type { ListState, MapState } from '../../state/handles.ts';
 import { listStart } from '../../state/list-state.ts';
 import { decodeMapKey, encodeMapKey, type MapKey } from '../../state/ordered-key.ts';
-import type { StoreInfo } from './catalog.ts';
 
 /** Where a page of a collection starts: a list's position, a window's start, or a map's encoded key. */
 export const position = z.union([z.number(), z.string()]);
@@ -26,8 +26,8 @@ export interface Page {
 }
 
 /** What a store holds for a key, if anything. Of a collection, it is one page. */
-export function pageOf({ name, spec }: StoreInfo, tables: Tables, key: Binary, chosen: Selection): Page | undefined {
-  const handle = spec.open(tables, name, { key });
+export function pageOf({ storedName, spec }: Store, tables: Tables, key: Binary, chosen: Selection): Page | undefined {
+  const handle = spec.open(tables, storedName, { key });
   if (spec.view || spec.kind === 'value') {
     const value = contentsOf(spec, handle, { from: chosen.from, to: chosen.to });
     if (value === undefined) return undefined;
@@ -35,7 +35,7 @@ export function pageOf({ name, spec }: StoreInfo, tables: Tables, key: Binary, c
   }
   const page =
     spec.kind === 'list'
-      ? listPage(handle as ListState<unknown>, listStart(tables, name, key), chosen)
+      ? listPage(handle as ListState<unknown>, listStart(tables, storedName, key), chosen)
       : mapPage(handle as MapState<MapKey, unknown>, chosen);
   return page.size === 0 ? undefined : page;
 }
@@ -64,7 +64,7 @@ function windowPage(windows: readonly { start: number }[], { start, limit }: Sel
 }
 
 /** Whether a cursor's position is of the kind that this store's pages have. */
-export function isPositionIn({ spec }: StoreInfo, start: z.output<typeof position>): boolean {
+export function isPositionIn({ spec }: Store, start: z.output<typeof position>): boolean {
   if (typeof start === 'number') return Number.isInteger(start) && (spec.kind === 'list' || spec.timeRanges === true);
   const tagged = start >= encodeMapKey(Number.NEGATIVE_INFINITY);
   return spec.kind === 'map' && !spec.view && tagged && encodeMapKey(decodeMapKey(start)) === start;

@@ -1,24 +1,35 @@
 import { z } from 'zod';
 import { type Binary, endOfPrefix } from '../../codecs/binary.ts';
 import { SHARED_KEY } from '../../dsl/processor.ts';
-import { decodeKey } from '../../runtime/committed-state.ts';
+import { decodeKey } from '../../runtime/index.ts';
 import type { Tables } from '../../state/cells.ts';
 import { contentsOf } from '../../state/contents.ts';
 import { question } from '../cluster/question.ts';
 import { toJson } from '../json.ts';
-import { findStore, storesOf } from './catalog.ts';
-import { pageOf, selection } from './page.ts';
+import { storedAs } from './catalog.ts';
+import { type Page, pageOf, selection } from './page.ts';
 
-/** Key and value come back as JSON text. */
+/** Key and value are JSON text. Only a standby's has a `lag`. */
+export interface Entry extends Pick<Page, 'size' | 'next'> {
+  readonly key: string;
+  readonly value: string;
+  readonly partition: number;
+  readonly offset: number;
+  readonly lag?: number;
+}
+
 export const readEntry = question({
   name: 'entry',
   args: z.object({ store: z.string(), key: z.string(), selection }),
-  answer({ node, tables, partition, offset }, { store: name, key, selection: chosen }) {
-    const store = findStore(storesOf(node), name);
+  answer(
+    { node, tables, partition, offset, lag },
+    { store: name, key, selection: chosen },
+  ): Entry | Pick<Entry, 'lag'> | null {
+    const store = storedAs(node, name);
     const page = pageOf(store, tables, store.shared ? SHARED_KEY : key, chosen);
-    if (!page) return null;
+    if (!page) return lag === undefined ? null : { lag };
     const shown = store.shared ? partition : decodeKey(node, key);
-    return { key: toJson(shown), value: toJson(page.value), partition, offset, size: page.size, next: page.next };
+    return { key: toJson(shown), value: toJson(page.value), partition, offset, lag, size: page.size, next: page.next };
   },
 });
 
@@ -27,12 +38,12 @@ export const listKeys = question({
   name: 'keys',
   args: z.object({ store: z.string(), prefixes: z.array(z.string()), from: z.string(), limit: z.int().min(1) }),
   async answer(state, { store, prefixes, from, limit }): Promise<Binary[]> {
-    const { name } = findStore(storesOf(state.node), store);
+    const stored = storedAs(state.node, store);
     const keys: Binary[] = [];
     for (const prefix of prefixes) {
       if (keys.length === limit || from >= endOfPrefix(prefix)) continue;
       const start = from.startsWith(prefix) ? from : prefix;
-      keys.push(...(await state.keys(name, start, endOfPrefix(prefix), limit - keys.length)));
+      keys.push(...(await state.keys(stored, start, endOfPrefix(prefix), limit - keys.length)));
     }
     return keys;
   },
@@ -44,8 +55,9 @@ export type Cell = [table: string, key: Binary, stored: Binary];
 export const readCells = question({
   name: 'cells',
   args: z.object({ store: z.string(), key: z.string(), from: z.number().optional(), to: z.number().optional() }),
-  answer({ node, shard, tables }, { store, key, ...range }): Cell[] {
-    const { name, spec, shared } = findStore(storesOf(node), store);
+  answer(state, { store, key, ...range }): Cell[] {
+    const { node, tables } = state;
+    const { storedName, spec, shared } = storedAs(node, store);
     const cells: Cell[] = [];
     const recording: Tables = {
       table(table, format) {
@@ -53,14 +65,14 @@ export const readCells = question({
         return {
           ...committed,
           get(cell) {
-            const stored = shard.table(table).get(cell);
+            const stored = state.cell(table, cell);
             if (stored !== undefined) cells.push([table, cell, stored]);
             return committed.get(cell);
           },
         };
       },
     };
-    contentsOf(spec, spec.open(recording, name, { key: shared ? SHARED_KEY : key }), range);
+    contentsOf(spec, spec.open(recording, storedName, { key: shared ? SHARED_KEY : key }), range);
     return cells;
   },
 });

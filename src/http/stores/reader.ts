@@ -1,14 +1,15 @@
 import type { Binary } from '../../codecs/binary.ts';
 import { SHARED_KEY } from '../../dsl/processor.ts';
+import type { Store } from '../../dsl/stores.ts';
 import { TailraceError } from '../../errors.ts';
-import { decodeKey, encodeKey, partitionCount } from '../../runtime/committed-state.ts';
+import { decodeKey, encodeKey, partitionCount } from '../../runtime/index.ts';
 import { contentsOf } from '../../state/contents.ts';
 import type { ListState, MapState, ValueState } from '../../state/handles.ts';
 import type { StateSpec, TimeRange } from '../../state/spec.ts';
 import { committedTables } from '../../state/workspace.ts';
 import type { Cluster } from '../cluster/cluster.ts';
 import { onceReady } from '../cluster/question.ts';
-import { allStores, findStore, type StoreInfo } from './catalog.ts';
+import { allStores, findStore } from './catalog.ts';
 import { type Cell, readCells } from './questions.ts';
 import { type Place, scanKeys, sharedPlace } from './scan.ts';
 
@@ -48,7 +49,7 @@ export function storeReader<K, V>(cluster: Cluster, wanted: string | StateSpec<u
   const { node, shared } = store;
 
   async function read(places: readonly Place[], { from, to }: TimeRange): Promise<(V | undefined)[]> {
-    const asks = places.map((place) => [place.to, { store: store.name, key: place.key, from, to }] as const);
+    const asks = places.map((place) => [place.to, { store: store.storedName, key: place.key, from, to }] as const);
     const found = await cluster.ask(readCells, node, asks);
     return onceReady(() => found.map((cells, i) => decode(store, places[i].key, cells, { from, to }) as V | undefined));
   }
@@ -73,9 +74,9 @@ export function storeReader<K, V>(cluster: Cluster, wanted: string | StateSpec<u
   };
 }
 
-function decode({ name, spec, shared }: StoreInfo, key: Binary, cells: readonly Cell[], range: TimeRange): unknown {
+function decode({ storedName, spec, shared }: Store, key: Binary, cells: readonly Cell[], range: TimeRange): unknown {
   const tables = committedTables({
     table: (table) => new Map(cells.filter(([own]) => own === table).map(([, cell, stored]) => [cell, stored])),
   });
-  return contentsOf(spec, spec.open(tables, name, { key: shared ? SHARED_KEY : key }), range);
+  return contentsOf(spec, spec.open(tables, storedName, { key: shared ? SHARED_KEY : key }), range);
 }

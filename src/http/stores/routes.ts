@@ -1,17 +1,18 @@
 import { z } from 'zod';
 import type { Codec } from '../../codecs/codec.ts';
-import { decodeKey, partitionCount } from '../../runtime/committed-state.ts';
+import type { Store } from '../../dsl/stores.ts';
+import { decodeKey, partitionCount } from '../../runtime/index.ts';
 import type { TimeRange } from '../../state/spec.ts';
 import type { Cluster } from '../cluster/cluster.ts';
 import { onceReady } from '../cluster/question.ts';
 import { readCursor, writeCursor } from '../cursor.ts';
 import { Verbatim } from '../json.ts';
-import { malformed, notFound } from '../problem.ts';
+import { malformed, Problem } from '../problem.ts';
 import { cursorParameter, nextCursor, pageSize, route } from '../route.ts';
-import { allStores, findStore, type StoreInfo } from './catalog.ts';
+import { allStores, findStore } from './catalog.ts';
 import { keysSpelled, spell } from './keys.ts';
 import { isPositionIn, position } from './page.ts';
-import { readEntry } from './questions.ts';
+import { type Entry, readEntry } from './questions.ts';
 import { type Place, scanKeys, sharedPlace } from './scan.ts';
 
 /** How much of each key's collection a listing shows. */
@@ -23,6 +24,8 @@ export const storeEntry = z
     value: z.unknown().describe('A list is an array, and a map an array of {key, value}.'),
     partition: z.int(),
     offset: z.int().describe("How far into the task's changelog the answer reaches."),
+    stale: z.literal(true).optional().describe('Given if a standby answered.'),
+    lag: z.int().optional().describe('With `stale`: how many changelog offsets the standby knows itself to be behind.'),
     size: z.int().optional().describe('How many items a collection has in all.'),
     next: nextCursor.optional(),
     encoded: z.string().optional().describe('Given for a key that no path can spell. Pass it as `encoded`.'),
@@ -36,7 +39,13 @@ const time = z
   .optional()
   .describe('For windowed stores: an ISO 8601 time, or milliseconds since 1970.');
 
-const listing = { store: z.string(), limit: pageSize(100), cursor: cursorParameter, from: time, to: time };
+const stale = z
+  .enum(['true', 'false'], { error: 'must be true or false' })
+  .optional()
+  .transform((text) => text === 'true')
+  .describe('Lets a standby answer while the owner is away.');
+
+const listing = { store: z.string(), limit: pageSize(100), cursor: cursorParameter, from: time, to: time, stale };
 
 export const getEntry = route({
   id: 'getEntry',
@@ -49,15 +58,18 @@ export const getEntry = route({
   }),
   reply: storeEntry,
   refusals: { 404: 'The store has nothing for the key, or there is no such store.' },
-  async answer({ store: name, key, encoded, limit, cursor, from, to }, cluster) {
+  async answer({ store: name, key, encoded, limit, cursor, from, to, stale }, cluster) {
     const store = storeFor(cluster, name, { from, to });
+    let lag: number | undefined;
     const start = cursor ? startOf(cursor, store) : undefined;
     for (const place of await onceReady(() => placesOf(cluster, store, key, encoded))) {
-      const args = { store: name, key: place.key, selection: { limit, start, from, to } };
-      const found = await cluster.askOne(readEntry, store.node, place.to, args);
-      if (found) return present(store, found);
+      const args = { store: store.storedName, key: place.key, selection: { limit, start, from, to } };
+      const found = await cluster.askOne(readEntry, store.node, place.to, args, { stale });
+      if (found && 'value' in found) return present(store, found);
+      lag ??= found?.lag;
     }
-    throw notFound('key', `The store '${name}' has nothing for the key ${JSON.stringify(encoded ?? key)}.`);
+    const detail = `The store '${name}' has nothing for the key ${JSON.stringify(encoded ?? key)}.`;
+    throw new Problem(404, detail, { parameter: 'key', members: staleness(lag) });
   },
 });
 
@@ -68,37 +80,38 @@ export const scanStore = route({
   parameters: z.object({ ...listing, prefix: z.string().default('').describe('What the keys start with.') }),
   reply: z.object({ items: z.array(storeEntry), next: nextCursor }),
   refusals: { 404: 'There is no such store.' },
-  async answer({ store: name, prefix, limit, cursor, from, to }, cluster) {
+  async answer({ store: name, prefix, limit, cursor, from, to, stale }, cluster) {
     const store = storeFor(cluster, name, { from, to });
     const first = readCursor(cursor, name, z.string()) ?? '';
-    const { places, next } = await scanKeys(cluster, store, { prefix, from: first, limit });
+    const { places, next } = await scanKeys(cluster, store, { prefix, from: first, limit, stale });
     const selection = { limit: PREVIEW_ITEMS, from, to };
     const found = await cluster.ask(
       readEntry,
       store.node,
-      places.map((place) => [place.to, { store: name, key: place.key, selection }]),
+      places.map((place) => [place.to, { store: store.storedName, key: place.key, selection }]),
+      { stale },
     );
     const items = await onceReady(() =>
       found.flatMap((entry, i) =>
-        entry ? [{ ...present(store, entry), encoded: unspellable(store, places[i]) }] : [],
+        entry && 'value' in entry ? [{ ...present(store, entry), encoded: unspellable(store, places[i]) }] : [],
       ),
     );
     return { items, next: next === undefined ? null : writeCursor(name, next) };
   },
 });
 
-function storeFor({ instance }: Cluster, name: string, { from, to }: TimeRange): StoreInfo {
+function storeFor({ instance }: Cluster, name: string, { from, to }: TimeRange): Store {
   const store = findStore(allStores(instance.layout), name);
   if (store.spec.timeRanges || (from ?? to) === undefined) return store;
   throw malformed(from === undefined ? 'to' : 'from', `parameter is for windowed stores, and '${name}' is not one`);
 }
 
-function startOf(cursor: string, store: StoreInfo): z.output<typeof position> | undefined {
+function startOf(cursor: string, store: Store): z.output<typeof position> | undefined {
   const fitting = position.refine((at) => isPositionIn(store, at));
   return readCursor(cursor, `${store.name}/`, fitting);
 }
 
-function placesOf(cluster: Cluster, { name, node, shared }: StoreInfo, text: string, encoded?: string): Place[] {
+function placesOf(cluster: Cluster, { name, node, shared }: Store, text: string, encoded?: string): Place[] {
   if (shared) {
     const count = partitionCount(cluster.plan, node);
     if (/^\d+$/.test(text) && Number(text) < count) return [sharedPlace(Number(text))];
@@ -113,16 +126,20 @@ function placesOf(cluster: Cluster, { name, node, shared }: StoreInfo, text: str
 }
 
 function present(
-  { name }: StoreInfo,
-  { key, value, partition, offset, size, next }: NonNullable<Awaited<ReturnType<typeof readEntry.answer>>>,
+  { name }: Store,
+  { key, value, partition, offset, lag, size, next }: Entry,
 ): z.output<typeof storeEntry> {
-  const entry = { key: new Verbatim(key), value: new Verbatim(value), partition, offset };
+  const entry = { key: new Verbatim(key), value: new Verbatim(value), partition, offset, ...staleness(lag) };
   if (size === undefined) return entry;
   return { ...entry, size, next: next === undefined ? null : writeCursor(`${name}/`, next) };
 }
 
+function staleness(lag: number | undefined): { stale?: true; lag?: number } {
+  return lag === undefined ? {} : { stale: true, lag };
+}
+
 /** URLs drop the segments `.` and `..`, and JSON does not tell all types apart. */
-function unspellable({ node, shared }: StoreInfo, { key }: Place): string | undefined {
+function unspellable({ node, shared }: Store, { key }: Place): string | undefined {
   if (shared) return undefined;
   const text = spell(decodeKey(node, key));
   const reachable = !/^\.\.?$/.test(text) && keysSpelled(node.keyCodec as Codec<unknown>, text).includes(key);

@@ -1,8 +1,8 @@
 import type { Binary } from '../../codecs/binary.ts';
 import type { Codec } from '../../codecs/codec.ts';
-import { partitionCount } from '../../runtime/committed-state.ts';
-import type { Cluster, Destination } from '../cluster/cluster.ts';
-import type { StoreInfo } from './catalog.ts';
+import type { Store } from '../../dsl/stores.ts';
+import { partitionCount } from '../../runtime/index.ts';
+import type { Cluster, Destination, Freshness } from '../cluster/cluster.ts';
 import { storedPrefixes } from './keys.ts';
 import { listKeys } from './questions.ts';
 
@@ -26,8 +26,8 @@ export function sharedPlace(partition: number): Place {
 /** The next keys of a store across all instances, in the order of their stored bytes. */
 export async function scanKeys(
   cluster: Cluster,
-  { name, node, shared }: StoreInfo,
-  { prefix, from, limit }: { prefix: string; from: Binary; limit: number },
+  { storedName, node, shared }: Store,
+  { prefix, from, limit, stale }: Freshness & { prefix: string; from: Binary; limit: number },
 ): Promise<KeyPage> {
   let places: Place[];
   if (shared) {
@@ -35,7 +35,12 @@ export async function scanKeys(
     places = all.filter(({ key, to }) => key >= from && String(to).startsWith(prefix));
   } else {
     const prefixes = storedPrefixes(node.keyCodec as Codec<unknown>, prefix);
-    const byTask = await cluster.askAll(listKeys, node, { store: name, prefixes, from, limit: limit + 1 });
+    const byTask = await cluster.askAll(
+      listKeys,
+      node,
+      { store: storedName, prefixes, from, limit: limit + 1 },
+      { stale },
+    );
     places = byTask.flatMap((keys, to) => keys.map((key) => ({ key, to })));
     places.sort((a, b) => (a.key < b.key ? -1 : Number(a.key > b.key)));
   }

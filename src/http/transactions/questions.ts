@@ -1,15 +1,15 @@
 import { z } from 'zod';
 import type { ReleaseState } from '../../cdc/assembly/release.ts';
 import type { Collecting } from '../../cdc/assembly/stores.ts';
-import { setupOf } from '../../cdc/queries/assemblies.ts';
 import { quarantine } from '../../cdc/queries/quarantine.ts';
 import { arrivedChanges, type Collected, standingOf, type Unfinished } from '../../cdc/queries/standing.ts';
-import { type CommittedState, decodeKey, encodeKey } from '../../runtime/committed-state.ts';
-import type { Operator } from '../../runtime/tasks/operator.ts';
+import { type Store, storesOf } from '../../dsl/stores.ts';
+import { type CommittedState, decodeKey, encodeKey } from '../../runtime/index.ts';
 import type { Handles } from '../../state/spec.ts';
 import { COMMAND_DEADLINE_MS, inTime } from '../cluster/deadline.ts';
 import { question } from '../cluster/question.ts';
 import { rationed } from '../cluster/rationed.ts';
+import { setupOf } from './assemblies.ts';
 
 const SHOWN_CHANGES = 100;
 const SHOWN_BYTES = 1 << 20;
@@ -35,7 +35,7 @@ function collected(state: CommittedState, id: string): Collected {
 export const surveyPending = rationed(10, async (state) => {
   const items: Unfinished[] = [];
   let keys = 0;
-  for await (const batch of state.keyBatches(state.node.state.pending.name as string)) {
+  for await (const batch of state.keyBatches(storesOf(state.node).find(({ field }) => field === 'pending') as Store)) {
     keys += batch.length;
     for (const key of batch) {
       const standing = standingOf(collected(state, decodeKey(state.node, key) as string));
@@ -48,8 +48,8 @@ export const surveyPending = rationed(10, async (state) => {
 export const askPending = question({
   name: 'pending',
   args: z.object({ after: pendingPosition.optional(), limit: z.int().min(0) }),
-  async answer(state, { after, limit }, tenure) {
-    const { items, first } = await surveyPending(state, tenure);
+  async answer(state, { after, limit }) {
+    const { items, first } = await surveyPending(state);
     const rest = after ? items.filter((item) => oldestFirst(item, after) > 0) : items;
     return { items: rest.slice(0, limit), total: items.length, first };
   },
@@ -83,11 +83,11 @@ export const orderQuarantine = question({
   name: 'quarantine',
   args: z.string(),
   isCommand: true,
-  async answer({ node, partition }, id, { shop: { scheduler } }) {
-    const operator = scheduler.operators.find((own) => own.node.name === node.name && own.partition === partition);
-    const setup = setupOf((operator as Operator).node);
-    const committed = scheduler.commands.submit(operator as Operator, encodeKey(node, id), (_, context) =>
-      quarantine(context as unknown as Collecting, setup),
+  async answer(state, id, instance) {
+    const committed = instance.submit(
+      state,
+      encodeKey(state.node, id),
+      (node) => (_, context) => quarantine(context as unknown as Collecting, setupOf(node)),
     );
     await inTime(committed, 'The quarantine is not committed yet, and may still be.', COMMAND_DEADLINE_MS);
     return null;

@@ -1,12 +1,12 @@
 import { z } from 'zod';
-import { type Assembly, assembliesOf } from '../../cdc/queries/assemblies.ts';
 import type { Unfinished } from '../../cdc/queries/standing.ts';
-import { encodeKey } from '../../runtime/committed-state.ts';
+import { encodeKey } from '../../runtime/index.ts';
 import type { Cluster } from '../cluster/cluster.ts';
 import { readCursor, writeCursor } from '../cursor.ts';
 import { Verbatim } from '../json.ts';
 import { notFound, Problem } from '../problem.ts';
 import { cursorParameter, pageSize, route } from '../route.ts';
+import { type Assembly, assembliesOf } from './assemblies.ts';
 import {
   askBacklog,
   askPending,

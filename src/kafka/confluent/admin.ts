@@ -3,7 +3,7 @@ import type { Admin, TopicInfo, TopicPartition } from '../port.ts';
 import type { AdminCalls } from './admin-calls.ts';
 import { Failure, isFailure, missingError } from './failures.ts';
 import { CALL_TIMEOUT_MS } from './handle.ts';
-import { Sightings } from './sightings.ts';
+import { NewTopics } from './new-topics.ts';
 
 const QUICK = { timeout: CALL_TIMEOUT_MS };
 /** A change that timed out may still be made, so it is not given up on early. */
@@ -19,7 +19,7 @@ export function confluentAdmin(calls: AdminCalls): ConfluentAdmin {
   const change = (action: string, isDone: RegExp, run: () => Promise<void>): Promise<void> =>
     calls.attempt(action, () => run().catch((error) => (isFailure(error, isDone) ? undefined : Promise.reject(error))));
 
-  const sightings = new Sightings();
+  const newTopics = new NewTopics();
   const describeOnce = (names: readonly string[]): Promise<(TopicInfo | undefined)[]> =>
     calls.attempt(`describe ${names.join(', ')}`, async () => {
       if (names.length === 0) return [];
@@ -72,7 +72,7 @@ export function confluentAdmin(calls: AdminCalls): ConfluentAdmin {
         return names.filter((name) => !/^__(consumer_offsets|transaction_state|share_group_state)$/.test(name));
       }),
 
-    describeTopics: (names) => sightings.describe(names, () => describeOnce(names), calls.handle),
+    describeTopics: (names) => newTopics.describe(names, () => describeOnce(names), calls.handle),
 
     async createTopics(topics) {
       const names = topics.map(({ name }) => name);
@@ -96,7 +96,7 @@ export function confluentAdmin(calls: AdminCalls): ConfluentAdmin {
 
     async deleteTopics(names) {
       const doomed = (await admin.describeTopics(names)).filter((topic) => topic !== undefined);
-      sightings.expectDeletion(names);
+      newTopics.expectDeletion(names);
       for (const { name } of doomed) {
         await change(`delete ${name}`, NO_TOPIC, () => calls.call('deleteTopic', name, CHANGE_TIMEOUT_MS));
       }

@@ -1,9 +1,10 @@
+import { systemClock } from '../../clock.ts';
+import { Wakeup } from '../../wakeup.ts';
 import { partitionName } from '../partition-name.ts';
 import type { Chunk, Feed, PartitionOffset, TopicPartition } from '../port.ts';
 import type { RecordBatch } from '../records/batch.ts';
 import type { Message, NativeConsumer } from './addon-types.ts';
 import type { Clients } from './clients.ts';
-import { Doorbell } from './doorbell.ts';
 import { explain, Failure } from './failures.ts';
 import type { Handle } from './handle.ts';
 import { repack } from './repack.ts';
@@ -22,7 +23,7 @@ export class ConfluentFeed implements Feed {
   readonly place: TopicPartition;
 
   readonly #onChange: () => void;
-  readonly #bell = new Doorbell();
+  readonly #wakeup = new Wakeup(systemClock);
   #consumer: Handle<NativeConsumer> | undefined;
   #position: number;
   /** Undefined until the first chunk. */
@@ -43,7 +44,7 @@ export class ConfluentFeed implements Feed {
   take(): Chunk | undefined {
     const chunk = this.#chunk;
     if (!chunk && this.#failure) throw this.#failure;
-    if (chunk) this.#bell.ring();
+    if (chunk) this.#wakeup.notify();
     this.#chunk = undefined;
     return chunk;
   }
@@ -51,7 +52,7 @@ export class ConfluentFeed implements Feed {
   close(): void {
     this.#ended = true;
     this.#chunk = this.#failure = undefined;
-    this.#bell.ring();
+    this.#wakeup.notify();
   }
 
   get ended(): boolean {
@@ -63,7 +64,7 @@ export class ConfluentFeed implements Feed {
     if (this.#ended) return;
     this.#ended = true;
     this.#failure = explain(error, `read ${partitionName(this.place)} from offset ${this.#position}`);
-    this.#bell.ring();
+    this.#wakeup.notify();
     this.#onChange();
   }
 
@@ -74,7 +75,7 @@ export class ConfluentFeed implements Feed {
    */
   async #run(clients: Clients): Promise<void> {
     // A consumer must name a group, though this one never joins it.
-    const consumer = await clients.consumer({ 'group.id': 'tailrace-reader', queue_non_empty_cb: this.#bell.ring });
+    const consumer = await clients.consumer({ 'group.id': 'tailrace-reader', queue_non_empty_cb: this.#wakeup.notify });
     const { native } = consumer;
     this.#consumer = consumer;
     let endOffset = -1;
@@ -91,7 +92,7 @@ export class ConfluentFeed implements Feed {
     fetchFromPosition();
     while (!this.#ended) {
       if (this.#chunk && !consumer.closed) {
-        await this.#bell.wait(IDLE_MS);
+        await this.#wakeup.wait(IDLE_MS);
         continue;
       }
       endOffset = -1;
@@ -111,7 +112,7 @@ export class ConfluentFeed implements Feed {
         wanted = Math.min(Math.ceil((CHUNK_BYTES * count) / bytes), CHUNK_MESSAGES.most);
       }
       const { highOffset } = native.getWatermarkOffsets(this.place.topic, this.place.partition);
-      if (!this.#offer(batches, next, next === endOffset || next === highOffset)) await this.#bell.wait(IDLE_MS);
+      if (!this.#offer(batches, next, next === endOffset || next === highOffset)) await this.#wakeup.wait(IDLE_MS);
     }
   }
 

@@ -1,8 +1,9 @@
 import { setTimeout as delay } from 'node:timers/promises';
+import { systemClock } from '../../clock.ts';
+import { Wakeup } from '../../wakeup.ts';
 import type { GroupOptions, Membership, TopicPartition } from '../port.ts';
 import type { NativeConsumer, NativeError } from './addon-types.ts';
 import type { Clients } from './clients.ts';
-import { Doorbell } from './doorbell.ts';
 import { explain, Failure } from './failures.ts';
 import { ConfluentGeneration } from './generation.ts';
 import type { Handle } from './handle.ts';
@@ -19,7 +20,7 @@ export class ConfluentMembership implements Membership {
   readonly #clients: Clients;
   readonly #options: GroupOptions;
   readonly #lease: Lease;
-  readonly #bell = new Doorbell();
+  readonly #wakeup = new Wakeup(systemClock);
   readonly #consumer: Promise<Handle<NativeConsumer>>;
   #generation: ConfluentGeneration | undefined;
   /** When the poll before the last began: any event that arrives now is younger. */
@@ -41,7 +42,7 @@ export class ConfluentMembership implements Membership {
       'coordinator.query.interval.ms': COORDINATOR_QUERY_MS,
       'enable.sparse.connections': false,
       debug: [clients.debug, 'cgrp'].filter(Boolean).join(),
-      queue_non_empty_cb: this.#bell.ring,
+      queue_non_empty_cb: this.#wakeup.notify,
       rebalance_cb: (event: NativeError, partitions: TopicPartition[]) =>
         this.#rebalance(event, partitions).catch((error) => this.#fail(error)),
     });
@@ -52,10 +53,13 @@ export class ConfluentMembership implements Membership {
     return this.#lease.isHeldAt(performance.now()) && this.#generation?.isCurrent === true;
   }
 
+  /** Its assignments are never cooperative. */
+  rejoin(): void {}
+
   async leave(): Promise<void> {
     this.#leaving = true;
     this.#generation?.end();
-    this.#bell.ring();
+    this.#wakeup.notify();
     const left = this.#consumer.then((consumer) => consumer.close()).catch(() => {});
     await Promise.race([left, delay(LEAVE_TIMEOUT_MS, undefined, { ref: false })]);
   }
@@ -65,7 +69,7 @@ export class ConfluentMembership implements Membership {
     const consumer = await this.#consumer;
     consumer.native.on('event.log', (event) => this.#lease.observe(event, this.#quietAt));
     if (!consumer.closed) consumer.native.subscribe([...this.#options.topics]);
-    for (let polledAt = performance.now(); !consumer.closed; await this.#bell.wait(POLL_MS)) {
+    for (let polledAt = performance.now(); !consumer.closed; await this.#wakeup.wait(POLL_MS)) {
       [this.#quietAt, polledAt] = [polledAt, performance.now()];
       await consumer
         .call<unknown>((native, done) => native.consume(1, done))

@@ -12,7 +12,7 @@ interface Member {
   readonly options: GroupOptions;
   partitions: readonly TopicPartition[];
   /** Set while the member waits for the others to join. */
-  joining?: { userData: Buffer; resolve(assignment: Assignment): void };
+  joining?: { userData: Buffer; held: Generation | undefined; resolve(assignment: Assignment): void };
   cancelEviction(): void;
 }
 
@@ -23,7 +23,7 @@ export class Group {
   readonly offsets: Map<string, CommittedOffset> = new Map();
   readonly #clock: Clock;
   readonly #members = new Map<string, Member>();
-  /** The proofs handed out in the current generation, with their holders. */
+  /** The proofs that hold, with their holders. */
   #proofs = new Map<Generation, string>();
   #rebalancing = false;
 
@@ -31,10 +31,11 @@ export class Group {
     this.#clock = clock;
   }
 
-  join(memberId: string, options: GroupOptions): Promise<Assignment> {
+  /** A member that has not given up its partitions brings the proof that it holds them under. */
+  join(memberId: string, options: GroupOptions, held: Generation | undefined): Promise<Assignment> {
     return new Promise((resolve) => {
       this.#members.get(memberId)?.cancelEviction();
-      const joining = { userData: options.userData(), resolve };
+      const joining = { userData: options.userData(), held, resolve };
       this.#members.set(memberId, { options, partitions: [], joining, cancelEviction: () => {} });
       this.#rebalance();
     });
@@ -43,7 +44,7 @@ export class Group {
   heartbeat(memberId: string): Heartbeat {
     const member = this.#members.get(memberId);
     if (!member) return 'evicted';
-    this.#renew(memberId, member);
+    if (!member.joining) this.#renew(memberId, member);
     return this.#rebalancing ? 'rebalancing' : 'stable';
   }
 
@@ -80,13 +81,14 @@ export class Group {
 
     const shares = waiting[0].member.options.assign(waiting.map(({ memberId, userData }) => ({ memberId, userData })));
     this.#proofs = new Map();
-    for (const { memberId, member, resolve } of waiting) {
-      const generation = {};
+    for (const { memberId, member, held, resolve } of waiting) {
+      const share = shares.get(memberId) ?? { partitions: [] };
+      const generation = (share.userData && held) ?? {};
       this.#proofs.set(generation, memberId);
-      member.partitions = shares.get(memberId) ?? [];
+      member.partitions = share.partitions;
       member.joining = undefined;
       this.#renew(memberId, member);
-      resolve({ generation, partitions: member.partitions });
+      resolve({ ...share, generation });
     }
   }
 }

@@ -1,18 +1,18 @@
 import { TailraceError } from '../../errors.ts';
 import type { CommittedOffset, Generation, PartitionWrite, Producer } from '../port.ts';
 import { refuseGiants } from '../record-size.ts';
-import type { BrokerState as EmbeddedBroker } from './broker-state.ts';
+import type { BrokerState } from './broker-state.ts';
 import type { Transaction } from './transactions.ts';
 
 const BATCH_HEADER_BYTES = 61;
 
 export class EmbeddedProducer implements Producer {
-  readonly #reach: () => EmbeddedBroker;
+  readonly #reach: () => BrokerState;
   readonly #id: string;
   readonly #epoch: number;
   #spent = false;
 
-  constructor(reach: () => EmbeddedBroker, id: string) {
+  constructor(reach: () => BrokerState, id: string) {
     this.#reach = reach;
     this.#id = id;
     this.#epoch = reach().transactions.fence(id);
@@ -55,7 +55,7 @@ export class EmbeddedProducer implements Producer {
     this.#spent = true;
   }
 
-  async #inTransaction<T>(step: (broker: EmbeddedBroker, transaction: Transaction) => T): Promise<T> {
+  async #inTransaction<T>(step: (broker: BrokerState, transaction: Transaction) => T): Promise<T> {
     if (this.#spent) throw new TailraceError('TRANSACTION_INTERRUPTED', `The producer ${this.#id} is spent.`);
     try {
       const broker = this.#reach();

@@ -1,10 +1,11 @@
 import { TailraceError } from '../../errors.ts';
+import { groupBy } from '../../group-by.ts';
 import { partitionName, partitionsOf } from '../partition-name.ts';
 import type { Admin, TopicInfo, TopicPartition } from '../port.ts';
 import type { Cluster, Route } from './cluster.ts';
 import { explain, Refusal } from './failures.ts';
 import { groupAdmin } from './group-admin.ts';
-import { byTopic, groupBy, indexPartitions, topicNames } from './grouping.ts';
+import { byTopic, indexPartitions, topicNames } from './grouping.ts';
 import * as messages from './messages.ts';
 
 const OPERATION_TIMEOUT_MS = 8000;
@@ -13,9 +14,9 @@ const TIMESTAMP_OF = { start: -2n, end: -1n };
 const READ_UNCOMMITTED = 0;
 
 export function wireAdmin(cluster: Cluster): Admin {
-  const queries = cluster.lane();
+  const queries = cluster.pool();
   /** For requests that the broker holds until other brokers have acted. */
-  const changes = cluster.lane();
+  const changes = cluster.pool();
 
   const attempt = <T>(action: string, run: () => Promise<T>): Promise<T> =>
     cluster.retry(queries, run).catch((error) => Promise.reject(explain(error, action)));

@@ -2,9 +2,9 @@ import { TailraceError } from '../../errors.ts';
 import type { Logger } from '../../logger.ts';
 import { partitionName } from '../partition-name.ts';
 import type { TopicPartition } from '../port.ts';
+import { backoffMs, ConnectionPool } from './connection-pool.ts';
 import type { Dialer } from './dialer.ts';
 import { ConnectionLost, describeStall, errorId, explain, isMisrouted, isTransient, Refusal } from './failures.ts';
-import { backoffMs, Lane } from './lane.ts';
 import { findCoordinator, metadata, type Request } from './messages.ts';
 
 const LOOKUP_TIMEOUT_MS = 5000;
@@ -36,8 +36,8 @@ export class Cluster {
   readonly #seeds: readonly string[];
   readonly #logger: Logger;
   readonly #stallsReportedAt = new Map<string, number>();
-  readonly #lanes = new Set<Lane>();
-  readonly #lookups: Lane;
+  readonly #pools = new Set<ConnectionPool>();
+  readonly #lookups: ConnectionPool;
   readonly #layouts = new Map<string, Promise<TopicLayout | undefined>>();
   readonly #coordinators = new Map<string, string>();
   #brokers: readonly string[] = [];
@@ -49,14 +49,14 @@ export class Cluster {
     this.#dialer = dialer;
     this.#seeds = seeds;
     this.#contact = seeds[0];
-    this.#lookups = this.lane();
+    this.#lookups = this.pool();
   }
 
-  lane(clientId?: string): Lane {
-    const lane: Lane = new Lane(this.#dialer, clientId, () => this.#lanes.delete(lane));
-    this.#lanes.add(lane);
-    if (this.#closed) lane.close();
-    return lane;
+  pool(clientId?: string): ConnectionPool {
+    const pool: ConnectionPool = new ConnectionPool(this.#dialer, clientId, () => this.#pools.delete(pool));
+    this.#pools.add(pool);
+    if (this.#closed) pool.close();
+    return pool;
   }
 
   /** Gives the addresses that this broker advertises for the cluster. */
@@ -70,8 +70,8 @@ export class Cluster {
     this.#contact = address;
   }
 
-  /** Repeats `attempt` for as long as its failures may pass, and the lane is open. */
-  async retry<T>(lane: Lane, attempt: () => Promise<T>, mayRetry = isTransient): Promise<T> {
+  /** Repeats `attempt` for as long as its failures may pass, and the pool is open. */
+  async retry<T>(pool: ConnectionPool, attempt: () => Promise<T>, mayRetry = isTransient): Promise<T> {
     for (let failures = 0; ; failures++) {
       try {
         return await attempt();
@@ -79,7 +79,7 @@ export class Cluster {
         if (!mayRetry(error)) throw error;
         this.noteSetback(error, failures);
       }
-      await lane.pause(backoffMs(failures));
+      await pool.pause(backoffMs(failures));
     }
   }
 
@@ -93,10 +93,10 @@ export class Cluster {
   }
 
   /** Asks the same broker for as long as it answers, so that what it tells never goes back in time. */
-  async askAny<Response>(request: Request<Response>, lane = this.#lookups): Promise<Response> {
+  async askAny<Response>(request: Request<Response>, pool = this.#lookups): Promise<Response> {
     const address = this.#contact;
     try {
-      return await lane.send(address, request, lane === this.#lookups ? LOOKUP_TIMEOUT_MS : undefined);
+      return await pool.send(address, request, pool === this.#lookups ? LOOKUP_TIMEOUT_MS : undefined);
     } catch (error) {
       const known = [...new Set([...this.#brokers, ...this.#seeds])];
       if (error instanceof ConnectionLost && this.#contact === address) {
@@ -157,7 +157,7 @@ export class Cluster {
 
   close(): void {
     this.#closed = true;
-    for (const lane of this.#lanes) lane.close();
+    for (const pool of this.#pools) pool.close();
   }
 
   #layout(topic: string): Promise<TopicLayout | undefined> {

@@ -1,4 +1,4 @@
-import type { TopicPartition } from '../port.ts';
+import type { Share, TopicPartition } from '../port.ts';
 import { byTopic } from './grouping.ts';
 import { Reader, Writer } from './library.ts';
 
@@ -20,22 +20,24 @@ export function userDataOf(subscription: Buffer): Buffer {
   return reader.readBytes(false);
 }
 
-export function encodeAssignment(places: readonly TopicPartition[]): Buffer {
-  const topics = byTopic(places, ({ partition }) => partition);
+export function encodeAssignment(share: Share): Buffer {
+  const topics = byTopic(share.partitions, ({ partition }) => partition);
   const writer = Writer.create().appendInt16(0).appendInt32(topics.length);
   for (const { name, partitions } of topics) {
     writer.appendString(name, false).appendInt32(partitions.length);
     for (const partition of partitions) writer.appendInt32(partition);
   }
-  return writer.appendBytes(null, false).buffer;
+  return writer.appendBytes(share.userData ?? null, false).buffer;
 }
 
-export function decodeAssignment(assignment: Buffer): TopicPartition[] {
-  if (assignment.length === 0) return [];
+export function decodeAssignment(assignment: Buffer): Share {
+  if (assignment.length === 0) return { partitions: [] };
   const reader = Reader.from(assignment).skip(2);
   const readTopic = (): TopicPartition[] => {
     const topic = reader.readString(false);
     return reader.readArray(() => ({ topic, partition: reader.readInt32() }), false, false);
   };
-  return reader.readArray(readTopic, false, false).flat();
+  const partitions = reader.readArray(readTopic, false, false).flat();
+  const userData = reader.readNullableBytes(false);
+  return { partitions, userData: userData?.length ? userData : undefined };
 }

@@ -1,11 +1,11 @@
+import { groupBy } from '../../group-by.ts';
 import { partitionName } from '../partition-name.ts';
 import type { PartitionWrite } from '../port.ts';
 import { tooLargeFor } from '../record-size.ts';
 import type { BatchEncoder, ProducerIdentity } from '../records/encode.ts';
 import type { Cluster } from './cluster.ts';
+import { backoffMs, type ConnectionPool } from './connection-pool.ts';
 import { explain, isTransient, Refusal } from './failures.ts';
-import { groupBy } from './grouping.ts';
-import { backoffMs, type Lane } from './lane.ts';
 import { type ProducedBatch, type ProduceResult, produce } from './record-messages.ts';
 
 /** A broker knows a repeat of a producer's last five batches in a partition, and no older one. */
@@ -25,19 +25,19 @@ interface Outbox {
 /** Gets batches to their leaders once and in order, through lost replies and leader changes. */
 export class Delivery {
   readonly #cluster: Cluster;
-  readonly #lane: Lane;
+  readonly #pool: ConnectionPool;
   readonly #encode: BatchEncoder;
   readonly #producer: ProducerIdentity & { transactionalId: string };
   readonly #sequences = new Map<string, number>();
 
   constructor(
     cluster: Cluster,
-    lane: Lane,
+    pool: ConnectionPool,
     encode: BatchEncoder,
     producer: ProducerIdentity & { transactionalId: string },
   ) {
     this.#cluster = cluster;
-    this.#lane = lane;
+    this.#pool = pool;
     this.#encode = encode;
     this.#producer = producer;
   }
@@ -51,11 +51,11 @@ export class Delivery {
       encoded: 0,
       endOffset: -1,
     }));
-    await Promise.all([admitted, this.#lane.pause(0).then(() => outboxes.filter((outbox) => this.#refill(outbox)))]);
+    await Promise.all([admitted, this.#pool.pause(0).then(() => outboxes.filter((outbox) => this.#refill(outbox)))]);
 
     let failures = 0;
     for (let open: Outbox[] = outboxes; open.length > 0; open = open.filter((outbox) => this.#refill(outbox))) {
-      const routes = await this.#cluster.retry(this.#lane, () =>
+      const routes = await this.#cluster.retry(this.#pool, () =>
         Promise.all(open.map(async (outbox) => ({ outbox, ...(await this.#cluster.route(outbox.write)) }))),
       );
       const byLeader = groupBy(routes, ({ address }) => address);
@@ -68,7 +68,7 @@ export class Delivery {
         ),
       );
       for (const setback of setbacks.flat()) this.#cluster.noteSetback(setback, failures);
-      if (setbacks.flat().length > 0) await this.#lane.pause(backoffMs(failures++));
+      if (setbacks.flat().length > 0) await this.#pool.pause(backoffMs(failures++));
     }
     return outboxes.map(({ endOffset }) => endOffset);
   }
@@ -91,7 +91,7 @@ export class Delivery {
     const waiting = new Map(outboxes.map((outbox) => [outbox.name, outbox]));
     const setbacks: unknown[] = [];
     try {
-      const connection = await this.#lane.connect(address);
+      const connection = await this.#pool.connect(address);
       const requests = intoRequests(outboxes);
       const replies = await Promise.allSettled(
         requests.map((batches) => {

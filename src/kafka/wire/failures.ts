@@ -33,7 +33,13 @@ export function isTransient(error: unknown): boolean {
 
 /** Whether the failure suggests that a leader or coordinator has moved, and not that it is busy. */
 export function isMisrouted(error: unknown): boolean {
-  return !isRefusal(error, 'CONCURRENT_TRANSACTIONS', 'UNSTABLE_OFFSET_COMMIT', 'COORDINATOR_LOAD_IN_PROGRESS');
+  const busy = [
+    'CONCURRENT_TRANSACTIONS',
+    'UNSTABLE_OFFSET_COMMIT',
+    'COORDINATOR_LOAD_IN_PROGRESS',
+    'ILLEGAL_GENERATION',
+  ];
+  return !isRefusal(error, ...busy);
 }
 
 const ADVICE: readonly (readonly [ids: RegExp, code: ErrorCode, fix: string])[] = [

@@ -1,19 +1,19 @@
 import { partitionName } from '../partition-name.ts';
 import type { Admin, CommittedOffset } from '../port.ts';
 import type { Cluster } from './cluster.ts';
+import type { ConnectionPool } from './connection-pool.ts';
 import { decodeAssignment, PROTOCOL_TYPE } from './consumer-protocol.ts';
 import { explain } from './failures.ts';
 import { byTopic, indexPartitions } from './grouping.ts';
-import type { Lane } from './lane.ts';
 import * as messages from './messages.ts';
 
 export function groupAdmin(
   cluster: Cluster,
-  lane: Lane,
+  pool: ConnectionPool,
 ): Pick<Admin, 'committedOffsets' | 'describeGroup' | 'deleteGroup'> {
   const askCoordinator = <T>(action: string, groupId: string, request: messages.Request<T>): Promise<T> =>
     cluster
-      .retry(lane, async () => lane.send(await cluster.coordinator('group', groupId), request))
+      .retry(pool, async () => pool.send(await cluster.coordinator('group', groupId), request))
       .catch((error) => Promise.reject(explain(error, `${action} the group ${groupId}`)));
 
   return {
@@ -39,7 +39,7 @@ export function groupAdmin(
         stable: ['Stable', 'Empty', 'Dead'].includes(group.groupState),
         members: group.members.map(({ clientId, memberAssignment }) => ({
           clientId,
-          partitions: group.protocolType === PROTOCOL_TYPE ? decodeAssignment(memberAssignment) : [],
+          partitions: group.protocolType === PROTOCOL_TYPE ? decodeAssignment(memberAssignment).partitions : [],
         })),
       };
     },

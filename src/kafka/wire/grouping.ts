@@ -1,16 +1,6 @@
+import { groupBy } from '../../group-by.ts';
 import { partitionName } from '../partition-name.ts';
 import type { TopicPartition } from '../port.ts';
-
-export function groupBy<Item>(items: Iterable<Item>, keyOf: (item: Item) => string): [string, Item[]][] {
-  const groups = new Map<string, Item[]>();
-  for (const item of items) {
-    const key = keyOf(item);
-    const group = groups.get(key);
-    if (group) group.push(item);
-    else groups.set(key, [item]);
-  }
-  return [...groups];
-}
 
 /** The shape in which most requests list partitions. */
 export function byTopic<Place extends TopicPartition, Entry>(

@@ -1,5 +1,6 @@
-import type { GroupOptions, Membership, TopicPartition } from '../port.ts';
+import type { Assignment, GroupOptions, Membership } from '../port.ts';
 import type { Cluster } from './cluster.ts';
+import type { ConnectionPool } from './connection-pool.ts';
 import {
   decodeAssignment,
   encodeAssignment,
@@ -8,87 +9,86 @@ import {
   userDataOf,
 } from './consumer-protocol.ts';
 import { explain, isRefusal, isTransient } from './failures.ts';
-import type { Lane } from './lane.ts';
+import { now, REBALANCE_TIMEOUT_MS, WireGeneration } from './generation.ts';
 import * as messages from './messages.ts';
 
 const ASSIGNOR = 'tailrace';
-/** How long the group waits for a member's `onRevoke`. */
-const REBALANCE_TIMEOUT_MS = 60_000;
 /** Heartbeats are also how a member hears of a rebalance, so they are frequent. */
 const MAX_HEARTBEAT_MS = 500;
-const LEASE_SHARE = 0.8;
+/** A task that moves waits for a second rebalance soon after the first, so heartbeats start fast and then slow down. */
+const FIRST_HEARTBEAT_MS = 10;
+const HEARTBEAT_GROWTH = 1.2;
 const LEAVE_TIMEOUT_MS = 3000;
 const EVICTED = ['UNKNOWN_MEMBER_ID', 'ILLEGAL_GENERATION'];
 
-export interface WireGeneration {
-  readonly generationId: number;
-  readonly memberId: string;
-}
+type Standing = 'assigned' | 'rebalancing' | 'evicted';
 
-/** One member of a classic consumer group, on a connection of its own. */
+/** One member of a classic consumer group. Heartbeats have a connection of their own, since a join can take long. */
 export class WireMembership implements Membership {
   readonly #cluster: Cluster;
   readonly #options: GroupOptions;
-  readonly #lane: Lane;
+  readonly #joins: ConnectionPool;
+  readonly #heartbeats: ConnectionPool;
   #memberId = '';
-  /** When the last request that confirmed the assignment was sent. */
-  #confirmed: Moment | undefined;
+  /** The last generation that it joined, whether or not an assignment came of it. */
+  #joinedId = -1;
+  /** Undefined while it holds nothing. */
+  #generation: WireGeneration | undefined;
+  #onStanding: ((standing: Standing) => void) | undefined;
 
   constructor(cluster: Cluster, options: GroupOptions) {
     this.#cluster = cluster;
     this.#options = options;
-    this.#lane = cluster.lane(options.clientId);
-    this.#run().catch((error) => {
-      if (this.#lane.closed) return;
-      this.#lane.close();
-      options.onError(explain(error, `admit this instance to the group ${options.groupId}`));
-    });
+    this.#joins = cluster.pool(options.clientId);
+    this.#heartbeats = cluster.pool(options.clientId);
+    this.#run().catch(this.#fail);
   }
 
   holdsLease(): boolean {
-    const lease = Math.min(this.#options.sessionTimeoutMs, REBALANCE_TIMEOUT_MS) * LEASE_SHARE;
-    return !this.#lane.closed && this.#confirmed !== undefined && elapsedSince(this.#confirmed) < lease;
+    return !this.#joins.closed && this.#generation?.holdsLease === true;
+  }
+
+  rejoin(): void {
+    this.#onStanding?.('rebalancing');
   }
 
   async leave(): Promise<void> {
-    this.#lane.close();
+    this.#close();
     const memberId = this.#memberId;
     this.#memberId = '';
     if (memberId === '') return;
-    const lane = this.#cluster.lane(this.#options.clientId);
+    const pool = this.#cluster.pool(this.#options.clientId);
     const request = messages.leaveGroup(this.#options.groupId, [{ memberId }]);
-    const left = this.#cluster.retry(lane, async () => lane.send(await this.#coordinator(), request));
+    const left = this.#cluster.retry(pool, async () => pool.send(await this.#coordinator(), request));
     // If this fails, the session times out instead.
-    await Promise.race([left, lane.pause(LEAVE_TIMEOUT_MS)]).catch(() => {});
-    lane.close();
+    await Promise.race([left, pool.pause(LEAVE_TIMEOUT_MS)]).catch(() => {});
+    pool.close();
   }
 
   async #run(): Promise<void> {
     const mayRejoin = (error: unknown): boolean =>
       isTransient(error) || isRefusal(error, 'MEMBER_ID_REQUIRED', 'REBALANCE_IN_PROGRESS', ...EVICTED);
-    while (!this.#lane.closed) {
-      const assignment = await this.#cluster.retry(this.#lane, () => this.#join(), mayRejoin);
-      if (this.#lane.closed) return;
-      this.#options.onAssign(assignment);
-
-      let standing: Standing = 'assigned';
-      while (standing === 'assigned') {
-        await this.#lane.pause(this.#heartbeatMs);
-        standing = await this.#heartbeat(assignment.generation);
-      }
-      this.#confirmed = undefined;
-      if (this.#lane.closed) return;
-      await this.#revoke(assignment.generation, standing === 'evicted');
+    while (!this.#joins.closed) {
+      const assignment = await this.#cluster.retry(this.#joins, () => this.#join(), mayRejoin);
+      if (this.#joins.closed) return;
+      const standing = await new Promise<Standing>((resolve) => {
+        this.#onStanding = resolve;
+        this.#keepAlive(assignment.generation as WireGeneration, resolve).catch(this.#fail);
+        this.#options.onAssign(assignment);
+      });
+      if (this.#joins.closed) return;
+      if (standing === 'evicted' || !assignment.userData) await this.#revoke(standing === 'evicted');
     }
   }
 
-  async #join(): Promise<{ generation: WireGeneration; partitions: TopicPartition[] }> {
+  async #join(): Promise<Assignment> {
     const { groupId, sessionTimeoutMs, topics } = this.#options;
     const address = await this.#coordinator();
     const ask = <T>(request: messages.Request<T>): Promise<T> =>
-      this.#lane.send(address, request, REBALANCE_TIMEOUT_MS + 5000).catch((error) => {
+      this.#joins.send(address, request, REBALANCE_TIMEOUT_MS + 5000).catch(async (error) => {
         if (isRefusal(error, 'MEMBER_ID_REQUIRED')) this.#memberId = (error.response as WireGeneration).memberId;
         else if (isRefusal(error, 'UNKNOWN_MEMBER_ID')) this.#memberId = '';
+        if (isRefusal(error, ...EVICTED)) await this.#revoke(true);
         throw error;
       });
 
@@ -104,63 +104,81 @@ export class WireMembership implements Membership {
         protocols,
       ),
     );
+    // In a generation that went by unseen, the leader may not have known what this member holds.
+    if (generationId !== this.#joinedId && generationId !== this.#joinedId + 1) await this.#revoke(true);
     this.#memberId = memberId;
+    this.#joinedId = generationId;
 
     const candidates = members.map(({ memberId, metadata }) => ({ memberId, userData: userDataOf(metadata) }));
-    const plan = leader === memberId ? this.#options.assign(candidates) : undefined;
+    const shares = leader === memberId ? this.#options.assign(candidates) : undefined;
     const assignments = candidates.map(({ memberId }) => ({
       memberId,
-      assignment: encodeAssignment(plan?.get(memberId) ?? []),
+      assignment: encodeAssignment(shares?.get(memberId) ?? { partitions: [] }),
     }));
-    const sentAt = now();
+    const askedAt = now();
     const { assignment } = await ask(
       messages.syncGroup(groupId, generationId, memberId, null, PROTOCOL_TYPE, ASSIGNOR, assignments),
     );
-    this.#confirmed = sentAt;
-    return { generation: { generationId, memberId }, partitions: decodeAssignment(assignment) };
+    const share = decodeAssignment(assignment);
+    if (!share.userData) await this.#revoke(true);
+    this.#generation ??= new WireGeneration(memberId, sessionTimeoutMs);
+    this.#generation.assign(generationId, share.userData !== undefined, askedAt);
+    return { ...share, generation: this.#generation };
   }
 
-  #heartbeat({ generationId, memberId }: WireGeneration): Promise<Standing> {
+  async #revoke(lost: boolean): Promise<void> {
+    const generation = this.#generation;
+    if (!generation) return;
+    if (lost) generation.end();
+    await this.#options.onRevoke(lost);
+    generation.end();
+    this.#generation = undefined;
+  }
+
+  /** Sends heartbeats until the next assignment or `onRevoke` is through, and reports each sign of a rebalance. */
+  async #keepAlive(generation: WireGeneration, report: (standing: Standing) => void): Promise<void> {
+    const { generationId } = generation;
+    const slowestMs = Math.min(this.#options.sessionTimeoutMs / 6, MAX_HEARTBEAT_MS);
+    for (let delayMs = FIRST_HEARTBEAT_MS; ; delayMs = Math.min(delayMs * HEARTBEAT_GROWTH, slowestMs)) {
+      await this.#heartbeats.pause(delayMs);
+      if (this.#generation !== generation || this.#onStanding !== report) return;
+      const standing = await this.#heartbeat(generation, generationId);
+      if (standing !== 'assigned') report(standing);
+    }
+  }
+
+  #heartbeat(generation: WireGeneration, generationId: number): Promise<Standing> {
     const { groupId, sessionTimeoutMs } = this.#options;
-    return this.#cluster.retry(this.#lane, async () => {
+    const request = messages.heartbeat(groupId, generationId, generation.memberId, null);
+    return this.#cluster.retry(this.#heartbeats, async () => {
       const address = await this.#coordinator();
-      const sentAt = now();
+      const askedAt = now();
       try {
-        await this.#lane.send(address, messages.heartbeat(groupId, generationId, memberId, null), sessionTimeoutMs / 2);
+        await this.#heartbeats.send(address, request, sessionTimeoutMs / 2);
       } catch (error) {
-        if (isRefusal(error, 'REBALANCE_IN_PROGRESS')) return 'rebalancing';
         if (isRefusal(error, ...EVICTED)) return 'evicted';
-        throw error;
+        if (!isRefusal(error, 'REBALANCE_IN_PROGRESS')) throw error;
+        generation.confirm(askedAt, false);
+        return 'rebalancing';
       }
-      if (this.#confirmed) this.#confirmed = sentAt;
+      generation.confirm(askedAt, true);
       return 'assigned';
     });
-  }
-
-  async #revoke(generation: WireGeneration, lost: boolean): Promise<void> {
-    const revoked = this.#options.onRevoke(lost).then(() => true);
-    const tick = (): Promise<boolean> => this.#lane.pause(this.#heartbeatMs).then(() => false);
-    while (!(await Promise.race([revoked, tick()]))) if (!lost) await this.#heartbeat(generation);
-  }
-
-  get #heartbeatMs(): number {
-    return Math.min(this.#options.sessionTimeoutMs / 6, MAX_HEARTBEAT_MS);
   }
 
   #coordinator(): Promise<string> {
     return this.#cluster.coordinator('group', this.#options.groupId);
   }
-}
 
-type Standing = 'assigned' | 'rebalancing' | 'evicted';
+  #close(): void {
+    this.#joins.close();
+    this.#heartbeats.close();
+    this.#generation?.end();
+  }
 
-/** On two clocks, because the monotonic one stands still while a machine sleeps, and the other can be set back. */
-type Moment = readonly [wall: number, monotonic: number];
-
-function now(): Moment {
-  return [Date.now(), performance.now()];
-}
-
-function elapsedSince([wall, monotonic]: Moment): number {
-  return Math.max(Date.now() - wall, performance.now() - monotonic);
+  readonly #fail = (error: Error): void => {
+    if (this.#joins.closed) return;
+    this.#close();
+    this.#options.onError(explain(error, `admit this instance to the group ${this.#options.groupId}`));
+  };
 }

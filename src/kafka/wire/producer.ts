@@ -5,21 +5,22 @@ import type { CommittedOffset, Generation, PartitionWrite, Producer, TopicPartit
 import { refuseGiants } from '../record-size.ts';
 import { type BatchEncoder, loadEncoder, type ProducerIdentity } from '../records/encode.ts';
 import type { Cluster } from './cluster.ts';
+import type { ConnectionPool } from './connection-pool.ts';
 import { Delivery } from './delivery.ts';
 import { explain, isRefusal, isTransient, Refusal } from './failures.ts';
+import type { WireGeneration } from './generation.ts';
 import { byTopic, topicNames } from './grouping.ts';
-import type { Lane } from './lane.ts';
-import type { WireGeneration } from './membership.ts';
 import * as messages from './messages.ts';
 
 /** The refusals that a fresh producer, in the current generation, would not meet. */
 const INTERRUPTIONS =
   /FENCED|PRODUCER_EPOCH|PRODUCER_ID|SEQUENCE_NUMBER|TXN_STATE|ABORTABLE|GENERATION|MEMBER|REBALANCE|GROUP_ID_NOT_FOUND|UNKNOWN_SERVER_ERROR/;
-const NO_GENERATION: WireGeneration = { generationId: -1, memberId: '' };
+const NO_GENERATION = { generationId: -1, memberId: '', renewable: false };
 
 /** A request for the transaction's coordinator or, with `groupId`, for that group's. */
 interface Question {
-  readonly request: messages.Request<unknown>;
+  /** Made anew for each attempt. */
+  request(): messages.Request<unknown>;
   readonly groupId?: string;
   /** The partitions that it names. */
   readonly places?: readonly TopicPartition[];
@@ -28,29 +29,29 @@ interface Question {
 }
 
 export async function createProducer(cluster: Cluster, settings: ClientSettings, id: string): Promise<Producer> {
-  const lane = cluster.lane();
+  const pool = cluster.pool();
   const request = messages.initProducerId(id, settings.transactionTimeoutMs, -1n, -1);
   try {
     const [encode, identity] = await Promise.all([
       loadEncoder(settings.compression),
       cluster.retry(
-        lane,
-        async () => lane.send(await cluster.coordinator('transaction', id), request),
+        pool,
+        async () => pool.send(await cluster.coordinator('transaction', id), request),
         // Two that fence the same id at once can fence each other's attempt.
         (error) => isTransient(error) || isRefusal(error, 'PRODUCER_FENCED', 'INVALID_PRODUCER_EPOCH'),
       ),
     ]);
-    return new WireProducer(cluster, lane, encode, id, identity);
+    return new WireProducer(cluster, pool, encode, id, identity);
   } catch (error) {
-    lane.close();
+    pool.close();
     throw explain(error, `start transactions as ${id}`);
   }
 }
 
 class WireProducer implements Producer {
   readonly #cluster: Cluster;
-  readonly #control: Lane;
-  readonly #data: Lane;
+  readonly #control: ConnectionPool;
+  readonly #data: ConnectionPool;
   readonly #delivery: Delivery;
   readonly #self: ProducerIdentity & { transactionalId: string };
   /** What the coordinator knows the open transaction to touch. */
@@ -60,10 +61,10 @@ class WireProducer implements Producer {
   #lastRegistration: Promise<unknown> = Promise.resolve();
   #usualGroup: string | undefined;
 
-  constructor(cluster: Cluster, control: Lane, encode: BatchEncoder, id: string, identity: ProducerIdentity) {
+  constructor(cluster: Cluster, control: ConnectionPool, encode: BatchEncoder, id: string, identity: ProducerIdentity) {
     this.#cluster = cluster;
     this.#control = control;
-    this.#data = cluster.lane();
+    this.#data = cluster.pool();
     this.#self = { transactionalId: id, producerId: identity.producerId, producerEpoch: identity.producerEpoch };
     this.#delivery = new Delivery(cluster, this.#data, encode, this.#self);
   }
@@ -84,7 +85,7 @@ class WireProducer implements Producer {
       this.#usualGroup = groupId;
       await this.#addGroup(groupId);
       const { transactionalId, producerId, producerEpoch } = this.#self;
-      const { generationId, memberId } = (generation as WireGeneration | null) ?? NO_GENERATION;
+      const member = (generation as WireGeneration | null) ?? NO_GENERATION;
       const topics = byTopic(offsets, ({ partition, offset, metadata }) => ({
         partitionIndex: partition,
         committedOffset: BigInt(offset),
@@ -92,22 +93,24 @@ class WireProducer implements Producer {
         // Confluent's add-on reads metadata as a C string, and runs past the end of one that has no NUL.
         committedMetadata: metadata && `${metadata}\0`,
       }));
-      const request = messages.txnOffsetCommit(
-        transactionalId,
-        groupId,
-        producerId,
-        producerEpoch,
-        generationId,
-        memberId,
-        null,
-        topics,
-      );
+      const request = (): messages.Request<unknown> =>
+        messages.txnOffsetCommit(
+          transactionalId,
+          groupId,
+          producerId,
+          producerEpoch,
+          member.generationId,
+          member.memberId,
+          null,
+          topics,
+        );
       await this.#ask({
         request,
         groupId,
         places: offsets,
         // Were it repeated, the unanswered one could still arrive and put old offsets into a later transaction.
-        mayRepeat: (error) => error instanceof Refusal && error.retriable,
+        mayRepeat: (error) =>
+          error instanceof Refusal && (error.retriable || (error.id === 'ILLEGAL_GENERATION' && member.renewable)),
       });
     });
   }
@@ -118,7 +121,7 @@ class WireProducer implements Producer {
       await this.#lastRegistration;
       const { transactionalId, producerId, producerEpoch } = this.#self;
       await this.#ask({
-        request: messages.endTxn(transactionalId, producerId, producerEpoch, true),
+        request: () => messages.endTxn(transactionalId, producerId, producerEpoch, true),
         // Only when it is certain to have had no effect: a stray one could end a later transaction.
         mayRepeat: (error) => isRefusal(error, 'CONCURRENT_TRANSACTIONS', 'COORDINATOR_LOAD_IN_PROGRESS'),
       });
@@ -166,7 +169,9 @@ class WireProducer implements Producer {
   }
 
   #register(request: messages.Request<unknown>, places: readonly TopicPartition[] = []): Promise<unknown> {
-    this.#lastRegistration = this.#lastRegistration.then(() => this.#ask({ request, places, mayRepeat: isTransient }));
+    this.#lastRegistration = this.#lastRegistration.then(() =>
+      this.#ask({ request: () => request, places, mayRepeat: isTransient }),
+    );
     this.#lastRegistration.catch(() => {}); // The next step that waits for it reports the failure.
     return this.#lastRegistration;
   }
@@ -181,7 +186,7 @@ class WireProducer implements Producer {
         : cluster.coordinator('group', groupId));
       const connection = await this.#control.connect(address);
       sent = true;
-      return connection.send(request).catch(async (error) => {
+      return connection.send(request()).catch(async (error) => {
         // The broker counts this as passing. The lookup throws if the topic is really gone.
         if (isRefusal(error, 'UNKNOWN_TOPIC_OR_PARTITION')) {
           cluster.forget();

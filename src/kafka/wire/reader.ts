@@ -1,11 +1,11 @@
 import { TailraceError } from '../../errors.ts';
+import { groupBy } from '../../group-by.ts';
 import type { Feed, PartitionOffset, Reader } from '../port.ts';
 import { decodeLog } from '../records/decode.ts';
 import type { Cluster, Route } from './cluster.ts';
+import { backoffMs, type ConnectionPool } from './connection-pool.ts';
 import { explain, isRefusal, isTransient } from './failures.ts';
 import { WireFeed } from './feed.ts';
-import { groupBy } from './grouping.ts';
-import { backoffMs, type Lane } from './lane.ts';
 import { type FetchResult, fetch } from './record-messages.ts';
 
 /** Stored bytes, shared among the feeds. A feed with less than its share fetches one more, so they hold under twice this. */
@@ -20,7 +20,7 @@ const POLL_MS = { settled: 250, unsettled: 50 };
 const FRUITLESS_PAUSE_MS = 2;
 
 interface Track {
-  readonly lane: Lane;
+  readonly pool: ConnectionPool;
   /** The brokers that have a fetch in flight. */
   readonly busy: Set<string>;
 }
@@ -41,8 +41,8 @@ export class WireReader implements Reader {
   constructor(cluster: Cluster, onChange: () => void) {
     this.#cluster = cluster;
     this.#onChange = onChange;
-    this.#refills = { lane: cluster.lane(), busy: new Set() };
-    this.#polls = { lane: cluster.lane(), busy: new Set() };
+    this.#refills = { pool: cluster.pool(), busy: new Set() };
+    this.#polls = { pool: cluster.pool(), busy: new Set() };
   }
 
   open(from: PartitionOffset): Feed {
@@ -53,8 +53,8 @@ export class WireReader implements Reader {
   }
 
   async close(): Promise<void> {
-    this.#refills.lane.close();
-    this.#polls.lane.close();
+    this.#refills.pool.close();
+    this.#polls.pool.close();
     for (const feed of this.#feeds) feed.close();
   }
 
@@ -64,7 +64,7 @@ export class WireReader implements Reader {
     this.#planned = true;
     queueMicrotask(() => {
       this.#planned = false;
-      if (!this.#refills.lane.closed) this.#plan();
+      if (!this.#refills.pool.closed) this.#plan();
     });
   }
 
@@ -88,7 +88,7 @@ export class WireReader implements Reader {
   async #locate(feed: WireFeed): Promise<void> {
     feed.busy = true;
     try {
-      if (feed.failures > 0) await this.#refills.lane.pause(backoffMs(feed.failures));
+      if (feed.failures > 0) await this.#refills.pool.pause(backoffMs(feed.failures));
       const route = await this.#cluster.route(feed.place);
       feed.topicId ??= route.topicId;
       if (route.topicId !== feed.topicId) {
@@ -116,12 +116,12 @@ export class WireReader implements Reader {
 
     let changed = false;
     try {
-      const results = await track.lane.send(address, fetch(positions, waitMs, MAX_RESPONSE_BYTES));
+      const results = await track.pool.send(address, fetch(positions, waitMs, MAX_RESPONSE_BYTES));
       const byPlace = new Map(results.map((result) => [`${result.topicId} ${result.partition}`, result]));
       for (const feed of feeds) {
         if (await this.#accept(feed, byPlace.get(`${feed.topicId} ${feed.place.partition}`))) changed = true;
       }
-      if (!changed && waitMs === 0) await track.lane.pause(FRUITLESS_PAUSE_MS);
+      if (!changed && waitMs === 0) await track.pool.pause(FRUITLESS_PAUSE_MS);
     } catch (error) {
       for (const feed of feeds) this.#stumble(feed, error);
     }
@@ -150,7 +150,7 @@ export class WireReader implements Reader {
   }
 
   #stumble(feed: WireFeed, error: unknown): void {
-    if (feed.ended || this.#refills.lane.closed) return;
+    if (feed.ended || this.#refills.pool.closed) return;
     if (isTransient(error)) {
       feed.route = undefined;
       this.#cluster.noteSetback(error, feed.failures++);

@@ -6,10 +6,14 @@ import type { Admin, CommittedOffset, Driver } from '../../kafka/port.ts';
 import { type Range, readRange } from '../../kafka/read-range.ts';
 import type { RecordBatch } from '../../kafka/records/batch.ts';
 import { BatchWriter } from '../../kafka/records/writer.ts';
-import { parseOwnership } from '../../runtime/commit/offsets.ts';
-import { changelogTopic, internalPrefix, SHUFFLE_SUFFIX } from '../../runtime/plan/names.ts';
-import { refuseUnfinishedRestore } from '../../runtime/plan/orphans.ts';
-import { configOf } from '../../runtime/plan/plan.ts';
+import {
+  changelogTopic,
+  configOf,
+  internalPrefix,
+  parseOwnership,
+  refuseUnfinishedRestore,
+  SHUFFLE_SUFFIX,
+} from '../../runtime/index.ts';
 import { allPartitionsOf, type Footprint, findFootprint, settleFootprint } from '../footprint.ts';
 import { writeBatches } from './batch-file.ts';
 import {

@@ -1,10 +1,15 @@
 import { TailraceError } from '../../errors.ts';
 import type { Admin, CommittedOffset, Driver, Producer, TopicInfo, TopicPartition } from '../../kafka/port.ts';
 import type { RecordBatch } from '../../kafka/records/batch.ts';
-import type { Ownership } from '../../runtime/commit/offsets.ts';
-import { changelogTopic, internalPrefix, restoreMarkerTopic, transactionalId } from '../../runtime/plan/names.ts';
-import { refuseUnfinishedRestore } from '../../runtime/plan/orphans.ts';
-import { internalConfig } from '../../runtime/plan/plan.ts';
+import type { Ownership } from '../../runtime/index.ts';
+import {
+  changelogTopic,
+  internalConfig,
+  internalPrefix,
+  refuseUnfinishedRestore,
+  restoreMarkerTopic,
+  transactionalId,
+} from '../../runtime/index.ts';
 import { allPartitionsOf, type Footprint, findFootprint } from '../footprint.ts';
 import { readBatches, verifyFile } from './batch-file.ts';
 import { type Manifest, type ReportProgress, readManifest, totalOf } from './manifest.ts';

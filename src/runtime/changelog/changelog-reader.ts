@@ -1,112 +1,203 @@
-import { toBinary } from '../../codecs/binary.ts';
-import { PartitionCursor } from '../../kafka/partition-cursor.ts';
-import { parseChangelogKey } from '../../state/changelog.ts';
+import { hasCode } from '../../errors.ts';
+import { partitionName } from '../../kafka/partition-name.ts';
+import type { Reader } from '../../kafka/port.ts';
+import { Wakeup } from '../../wakeup.ts';
 import type { Environment } from '../environment.ts';
-import { unlessAborted, Wakeup } from '../waiting.ts';
-import type { Store } from './state-store.ts';
+import { repeat } from '../waiting.ts';
+import { ChangelogTail, type Probe } from './changelog-tail.ts';
+import type { StateStore } from './state-store.ts';
 
 const RECORDS_PER_TURN = 4096;
-const DEFAULT_TOMBSTONE_RETENTION_MS = 86_400_000;
+const MIN_RECORDS_PER_TAIL = 256;
+const PROBE_MS = 1000;
+/** Long restores use only this share of what may wait for the disk, so that they never hold a commit back. */
+const BULK_SHARE = 1 / 2;
 
-/** How far one store has come, in changelog offsets. */
-export interface RestoreProgress {
-  readonly operator: string;
-  readonly partition: number;
-  readonly total: number;
-  done: number;
+interface Followed {
+  readonly store: StateStore;
+  /** Undefined while it is being opened. */
+  tail?: ChangelogTail;
+  /** Set while a task waits for the store. */
+  goal?: { readonly probe: Probe; onReached(records: number): void };
 }
 
-interface Replay {
-  readonly store: Store;
-  readonly cursor: PartitionCursor;
-  readonly target: number;
-  readonly progress: RestoreProgress;
+export interface ChangelogEvents {
+  /** A store has caught up. */
+  onCaughtUp(): void;
+  onFailure(error: unknown): void;
 }
 
-/**
- * Brings each store up to its changelog's high watermark, from its checkpoint where that can be trusted. Stable offsets
- * must have been read before. `report` is filled with the stores that have something to replay.
- */
-export async function restore(
-  env: Environment,
-  stores: readonly Store[],
-  report: RestoreProgress[],
-  signal: AbortSignal,
-): Promise<void> {
-  const { admin } = env.driver;
-  const bounds = Promise.all([admin.listOffsets(stores, 'start'), admin.listOffsets(stores, 'end')]);
-  const [starts, ends] = await unlessAborted(bounds, signal);
-  const offsets = await Promise.all(stores.map((store, i) => resumeFrom(env, store, starts[i], ends[i])));
+/** Reads changelogs into local state, for the tasks that restore and for the standbys. It outlives assignments. */
+export class ChangelogReader {
+  readonly #env: Environment;
+  readonly #events: ChangelogEvents;
+  readonly #followed = new Map<StateStore, Followed>();
+  readonly #closed = new AbortController();
+  readonly #wakeup: Wakeup;
+  readonly #reader: Reader;
+  #unopened: Followed[] = [];
 
-  const startedAt = env.clock.now();
-  let records = 0;
-  const wakeup = new Wakeup(env.clock);
-  const reader = env.driver.createReader(wakeup.notify);
-  signal.addEventListener('abort', wakeup.notify);
-  try {
-    let replays = stores.flatMap((store, i): Replay[] => {
-      const { topic, partition } = store;
-      if (offsets[i] >= ends[i]) return [];
-      const progress = { operator: store.owner.node.name, partition, total: ends[i] - offsets[i], done: 0 };
-      report.push(progress);
-      return [
-        {
-          store,
-          cursor: new PartitionCursor(reader, { topic, partition, offset: offsets[i] }),
-          target: ends[i],
-          progress,
-        },
-      ];
+  constructor(env: Environment, events: ChangelogEvents) {
+    this.#env = env;
+    this.#events = events;
+    this.#wakeup = new Wakeup(env.clock);
+    this.#reader = env.driver.createReader(this.#wakeup.notify);
+    this.#run().catch(this.#fail);
+    repeat(
+      env.clock,
+      this.#closed.signal,
+      () => PROBE_MS,
+      () => this.#probe(),
+    ).catch(this.#fail);
+  }
+
+  tailOf(store: StateStore): ChangelogTail | undefined {
+    return this.#followed.get(store)?.tail;
+  }
+
+  /** Keeps a store up with its changelog. Nothing else may write to it meanwhile. */
+  follow(store: StateStore): void {
+    this.#reading(store).goal = undefined;
+  }
+
+  /** Follows a store until it has all up to the probe's end, and gives the records that it took. Nothing more is read after that. */
+  restore(store: StateStore, probe: Probe): Promise<number> {
+    return new Promise((onReached) => {
+      const followed = this.#reading(store);
+      const before = followed.tail?.records ?? 0;
+      followed.goal = { probe, onReached: (records) => onReached(Math.max(records - before, 0)) };
+      followed.tail?.probed(probe);
+      this.#wakeup.notify();
     });
-    while (replays.length > 0) {
-      signal.throwIfAborted();
-      const applied = replays.reduce((sum, replay) => sum + applySome(replay, env.clock.now()), 0);
-      records += applied;
-      // By position, not by record: the last offsets may be a marker, aborted, or compacted away.
-      replays = replays.filter(({ cursor, target }) => cursor.position < target);
-      if (env.directory.needsFlush) await env.directory.flush();
-      if (replays.length > 0) await wakeup.wait(applied > 0 ? 0 : undefined);
-    }
-  } finally {
-    signal.removeEventListener('abort', wakeup.notify);
-    await reader.close();
   }
-  if (records > 0 && !env.finite) env.logger.info({ records, ms: env.clock.now() - startedAt }, 'Restored state');
-}
 
-async function resumeFrom({ clock, logger }: Environment, store: Store, start: number, end: number): Promise<number> {
-  const { shard, changelog } = store;
-  await shard.idle();
-  const { checkpoint } = shard;
-  if (checkpoint) {
-    // Compaction drops tombstones in time, and a store that missed one would keep the deleted entry for good.
-    const retentionMs = Number(changelog.config['delete.retention.ms'] ?? DEFAULT_TOMBSTONE_RETENTION_MS);
-    const mayMissTombstones = end - checkpoint.offset > 1 && clock.now() - checkpoint.time > retentionMs / 2;
-    const fits = checkpoint.topicId === changelog.id && checkpoint.offset >= start && checkpoint.offset <= end;
-    if (fits && !mayMissTombstones) return checkpoint.offset;
-    logger.info(
-      { store: shard.id },
-      `Rebuilding local state, which is ${fits ? 'too old for' : 'not from'} its changelog`,
+  unfollow(store: StateStore): void {
+    this.tailOf(store)?.close();
+    this.#followed.delete(store);
+  }
+
+  /** What the stores that lag are waiting for. */
+  waits(): string[] {
+    const onDisk = this.#env.directory.backlog > BULK_SHARE;
+    return [...this.#followed.values()].flatMap(({ store, tail, goal }) => {
+      if (!goal || !tail) return [];
+      const place = `offset ${tail.position} of the changelog ${partitionName(store)}`;
+      return onDisk
+        ? `the disk to make room for ${place}`
+        : `Kafka to send ${place}, which an open transaction can hold up`;
+    });
+  }
+
+  async close(): Promise<void> {
+    this.#closed.abort();
+    this.#followed.clear();
+    this.#wakeup.notify();
+    await this.#reader.close();
+  }
+
+  async #run(): Promise<void> {
+    while (!this.#closed.signal.aborted) {
+      if (this.#unopened.length > 0) this.#open(this.#unopened.splice(0)).catch(this.#fail);
+      const open = [...this.#followed.values()].filter(({ tail }) => tail && !tail.closed);
+      const restoring = open.some(({ goal, tail }) => goal && tail?.farBehind);
+      const limit = Math.max(Math.floor(RECORDS_PER_TURN / open.length), MIN_RECORDS_PER_TAIL);
+      let applied = 0;
+      for (const followed of open) {
+        const bulk = followed.tail?.farBehind;
+        // A task that is down goes before a standby that has far to go.
+        if (bulk && restoring && !followed.goal) continue;
+        applied += this.#read(followed, this.#hasRoom(bulk ? BULK_SHARE : 1) ? limit : 0);
+      }
+      await this.#wakeup.wait(applied > 0 ? 0 : undefined);
+    }
+  }
+
+  /** What bounds the memory of restores and standbys: they wait for the disk. */
+  #hasRoom(share: number): boolean {
+    const { directory } = this.#env;
+    if (directory.backlog <= share) return true;
+    directory.flushInBackground().then(this.#wakeup.notify, this.#fail);
+    return false;
+  }
+
+  #read(followed: Followed, limit: number): number {
+    const { goal } = followed;
+    const tail = followed.tail as ChangelogTail;
+    try {
+      if (tail.mayMissTombstones(this.#env.clock.now())) return this.#reopen(followed);
+      const wasCaughtUp = tail.caughtUp;
+      const applied = tail.apply(limit);
+      if (goal && tail.position >= goal.probe.end) {
+        // It stays listed, so that stale queries are answered until its task runs.
+        tail.close();
+        followed.goal = undefined;
+        goal.onReached(tail.records);
+      } else if (tail.caughtUp && !wasCaughtUp) {
+        this.#events.onCaughtUp();
+      }
+      return applied;
+    } catch (error) {
+      if (hasCode(error, 'OFFSET_OUT_OF_RANGE')) return this.#reopen(followed);
+      throw error;
+    }
+  }
+
+  #reopen({ store, goal }: Followed): 0 {
+    this.unfollow(store);
+    this.#add({ store, goal });
+    return 0;
+  }
+
+  #reading(store: StateStore): Followed {
+    const followed = this.#followed.get(store);
+    return followed && !followed.tail?.closed ? followed : this.#add({ store });
+  }
+
+  #add(followed: Followed): Followed {
+    this.#followed.set(followed.store, followed);
+    this.#unopened.push(followed);
+    this.#wakeup.notify();
+    return followed;
+  }
+
+  async #open(batch: readonly Followed[]): Promise<void> {
+    const { driver, clock } = this.#env;
+    const stores = batch.map(({ store }) => store);
+    const time = clock.now();
+    const [starts, ends] = await Promise.all([
+      driver.admin.listOffsets(stores, 'start'),
+      driver.admin.listOffsets(stores, 'end'),
+    ]);
+    const openOne = async (followed: Followed, i: number): Promise<void> => {
+      const { store } = followed;
+      const probe = { time, end: ends[i] };
+      const isWanted = (): boolean => this.#followed.get(store) === followed;
+      await store.localState.idle();
+      if (!isWanted()) return;
+      const offset = ChangelogTail.resumeOffset(this.#env, store, starts[i], probe);
+      if (offset === undefined) await store.localState.wipe();
+      if (!isWanted()) return;
+      followed.tail = new ChangelogTail(store, this.#reader, offset ?? starts[i], probe);
+      if (followed.goal) followed.tail.probed(followed.goal.probe);
+      this.#wakeup.notify();
+    };
+    await Promise.all(batch.map(openOne));
+  }
+
+  /** Asks where the changelogs end, for the standbys' lag and age. */
+  async #probe(): Promise<void> {
+    const tails = [...this.#followed.values()].flatMap(({ tail }) => tail ?? []);
+    if (tails.length === 0) return;
+    const time = this.#env.clock.now();
+    const ends = await this.#env.driver.admin.listOffsets(
+      tails.map(({ store }) => store),
+      'end',
     );
+    for (const [i, tail] of tails.entries()) tail.probed({ time, end: ends[i] });
+    this.#wakeup.notify();
   }
-  await shard.wipe();
-  return start;
-}
 
-function applySome({ store, cursor, target, progress }: Replay, now: number): number {
-  const { shard, topic, changelog } = store;
-  const before = cursor.position;
-  let applied = 0;
-  try {
-    for (let record = cursor.head(); record && applied < RECORDS_PER_TURN; record = cursor.head(), applied++) {
-      const [table, key] = parseChangelogKey(toBinary(record.key() ?? ''), topic);
-      const value = record.value();
-      shard.table(table).apply(key, value && toBinary(value));
-      cursor.pop();
-    }
-  } finally {
-    if (cursor.position > before) shard.advance({ topicId: changelog.id, offset: cursor.position, time: now });
-  }
-  progress.done = progress.total - Math.max(target - cursor.position, 0);
-  return applied;
+  readonly #fail = (error: unknown): void => {
+    if (!this.#closed.signal.aborted) this.#events.onFailure(error);
+  };
 }

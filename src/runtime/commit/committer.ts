@@ -1,119 +1,108 @@
 import { partitionName } from '../../kafka/partition-name.ts';
 import type { CommittedOffset, Generation, PartitionWrite, Producer } from '../../kafka/port.ts';
-import type { StartingPoint } from '../group/takeover.ts';
-import { COMMIT_SECONDS, COMMITS, RECORDS_READ, RECORDS_WRITTEN } from '../series.ts';
-import type { Workshop } from '../tasks/execution.ts';
-import { RecordLane } from '../tasks/inputs/record-input.ts';
+import type { Environment } from '../environment.ts';
+import { COMMIT_SECONDS, COMMITS, RECORDS_WRITTEN } from '../series.ts';
+import { unlessAborted } from '../waiting.ts';
+import type { Outbox, WrittenTo } from './outbox.ts';
 
-// Uncommitted work is bounded by each of these. Processing waits for the commit in flight when one is reached.
-const MAX_OUTPUT_BYTES = 8 << 20;
-const MAX_INPUT_BYTES = 64 << 20;
-const MAX_STATE_BYTES = 8 << 20;
-const MAX_STEPS = 250_000;
+/** What goes into one Kafka transaction, besides the outbox. */
+export interface Sealed {
+  /** Those that have moved. */
+  readonly offsets: readonly CommittedOffset[];
+  /** Any one that has not, to stand in if there are none. */
+  readonly unmoved: CommittedOffset | undefined;
+  /** Called once Kafka has it all. Only then may the changes be seen by queries, or reach the disk. */
+  confirm(written: WrittenTo): void;
+}
+
+/** Where transactions go, and with what right. */
+export interface Transactor {
+  readonly producer: Producer;
+  readonly groupId: string;
+  readonly generation: Generation;
+}
 
 /** One Kafka transaction at a time, in flight while the next one's records are processed. */
 export class Committer {
-  /** How many have been committed. */
+  /** How many have been committed with work in them. */
   commits = 0;
   /** When the last one began. */
   sealedAt: number;
-  /** Never rejects: a failure goes to the workshop. */
+  /** Never rejects: a failure goes to `fail`. */
   inFlight: Promise<void> | undefined;
-  readonly #shop: Workshop;
-  readonly #producer: Producer;
-  readonly #generation: Generation;
-  readonly #starts: ReadonlyMap<string, StartingPoint>;
-  #sealedSteps = 0;
-  #sealedInputBytes = 0;
-  #flushing: Promise<void> = Promise.resolve();
+  /** What the one in flight is waiting for. */
+  waitingFor: string | undefined;
+  readonly #env: Environment;
+  readonly #transactor: Transactor;
+  readonly #outbox: Outbox;
+  readonly #fail: (error: unknown) => void;
+  readonly #abandoned = new AbortController();
 
-  constructor(shop: Workshop, producer: Producer, generation: Generation, starts: ReadonlyMap<string, StartingPoint>) {
-    this.sealedAt = shop.env.clock.now();
-    this.#shop = shop;
-    this.#producer = producer;
-    this.#generation = generation;
-    this.#starts = starts;
-  }
-
-  get hasWork(): boolean {
-    const { scheduler, outbox, lanes } = this.#shop;
-    return scheduler.steps > this.#sealedSteps || outbox.bytes > 0 || lanes.some((lane) => lane.moved);
-  }
-
-  get full(): boolean {
-    return (
-      this.#shop.outbox.bytes >= MAX_OUTPUT_BYTES ||
-      this.#inputBytes() - this.#sealedInputBytes >= MAX_INPUT_BYTES ||
-      this.#shop.stores.reduce((sum, store) => sum + store.openBytes, 0) >= MAX_STATE_BYTES ||
-      this.#shop.scheduler.steps - this.#sealedSteps >= MAX_STEPS
-    );
-  }
-
-  /** Seals all work so far and starts to commit it. The scheduler must be at rest, with no commit in flight. */
-  begin(): void {
-    const { env, scheduler, stores, lanes, outbox, tasks, signal } = this.#shop;
-    signal.throwIfAborted();
+  constructor(env: Environment, transactor: Transactor, outbox: Outbox, fail: (error: unknown) => void) {
     this.sealedAt = env.clock.now();
-    this.#sealedSteps = scheduler.steps;
-    this.#sealedInputBytes = this.#inputBytes();
-
-    for (const operator of scheduler.operators) operator.save();
-    for (const task of tasks) task.guard?.keep();
-    for (const store of stores) store.seal(outbox, this.sealedAt);
-    scheduler.commands.seal();
-    const writes = outbox.drain();
-    const moved = lanes.filter((lane) => lane.moved);
-    // A transaction without offsets would escape the group's fencing, so one of timers alone takes an unchanged offset.
-    const offsets = (moved.length > 0 || writes.length === 0 ? moved : lanes.slice(0, 1)).map(
-      (lane): CommittedOffset => {
-        const { topic, partition, metadata } = this.#starts.get(partitionName(lane)) as StartingPoint;
-        return { topic, partition, metadata, offset: lane.position };
-      },
-    );
-    for (const lane of lanes) {
-      lane.seal();
-      env.metrics.add(RECORDS_READ, lane.topic, lane.uncounted);
-      lane.uncounted = 0;
-    }
-
-    this.inFlight = this.#commit(writes, offsets)
-      .catch(this.#shop.fail)
-      .finally(() => {
-        this.inFlight = undefined;
-        this.#shop.wakeup.notify();
-      });
+    this.#env = env;
+    this.#transactor = transactor;
+    this.#outbox = outbox;
+    this.#fail = fail;
   }
 
-  async #commit(writes: readonly PartitionWrite[], offsets: readonly CommittedOffset[]): Promise<void> {
-    const { env, plan, stores, lanes, fail } = this.#shop;
-    const ends = writes.length > 0 ? await this.#producer.send(writes) : [];
-    if (offsets.length > 0) {
-      await this.#producer.sendOffsets(plan.layout.appId, offsets, this.#generation);
-      await this.#producer.commit();
-      this.#count(writes);
-    }
+  /** Starts to commit. None may be in flight. `claims` are the offsets of tasks that have yet to run. */
+  begin({ offsets, unmoved, confirm }: Sealed, claims: readonly CommittedOffset[]): Promise<void> {
+    this.sealedAt = this.#env.clock.now();
+    const writes = this.#outbox.drain();
+    // A transaction without offsets would escape the group's fencing, so one of timers alone takes an unchanged offset.
+    const fenced = offsets.length === 0 && writes.length > 0 ? [unmoved as CommittedOffset] : offsets;
+    this.inFlight = this.#commit(writes, fenced, claims, confirm)
+      .catch(this.#fail)
+      .finally(() => {
+        this.inFlight = this.waitingFor = undefined;
+      });
+    return this.inFlight;
+  }
 
-    // Only now may the changes be seen by queries, or reach the disk.
-    const written = new Map(writes.map((write, i) => [partitionName(write), ends[i]]));
-    for (const store of stores) store.confirm(written, env.clock.now());
-    for (const lane of lanes) lane.confirm(written);
-    this.#shop.scheduler.commands.confirm();
+  /** Ends the commit in flight where it stands. It is never confirmed, though Kafka may have it. */
+  abandon(): void {
+    this.#abandoned.abort();
+  }
+
+  async #commit(
+    writes: readonly PartitionWrite[],
+    offsets: readonly CommittedOffset[],
+    claims: readonly CommittedOffset[],
+    confirm: Sealed['confirm'],
+  ): Promise<void> {
+    const { producer, groupId, generation } = this.#transactor;
+    const { directory } = this.#env;
+    const name = `commit ${this.commits + 1}`;
+    const ends =
+      writes.length > 0 ? await this.#await(`Kafka to take the records of ${name}`, producer.send(writes)) : [];
+    if (offsets.length + claims.length > 0) {
+      await this.#await(
+        `the group to take the offsets of ${name}`,
+        producer.sendOffsets(groupId, [...offsets, ...claims], generation),
+      );
+      await this.#await(`Kafka to end the transaction of ${name}`, producer.commit());
+    }
+    if (offsets.length > 0) this.#count(writes);
+    confirm(new Map(writes.map((write, i) => [partitionName(write), ends[i]])));
 
     // A disk that cannot keep up holds the next commit back, and so processing too.
-    if (env.directory.needsFlush) await this.#flushing;
-    if (env.directory.needsFlush) this.#flushing = env.directory.flush().catch(fail);
+    if (directory.backlog > 1 && directory.flushing)
+      await this.#await(`the disk to take the state before ${name}`, directory.flushing);
+    if (directory.backlog > 1) directory.flushInBackground().catch(this.#fail);
+  }
+
+  #await<T>(what: string, step: Promise<T>): Promise<T> {
+    this.waitingFor = what;
+    return unlessAborted(step, this.#abandoned.signal);
   }
 
   #count(writes: readonly PartitionWrite[]): void {
-    const { metrics, clock } = this.#shop.env;
+    const { metrics, clock } = this.#env;
     this.commits++;
     metrics.add(COMMITS);
     metrics.add(COMMIT_SECONDS, '', (clock.now() - this.sealedAt) / 1000);
     for (const { topic, batches } of writes)
       for (const { count } of batches) metrics.add(RECORDS_WRITTEN, topic, count);
-  }
-
-  #inputBytes(): number {
-    return this.#shop.lanes.reduce((sum, lane) => sum + (lane instanceof RecordLane ? lane.cursor.bytesRead : 0), 0);
   }
 }

@@ -1,3 +1,4 @@
+import { storedNameOf } from '../../dsl/graph.ts';
 import type { CommittedOffset } from '../../kafka/port.ts';
 import type { Plan, TaskSpec } from '../plan/plan.ts';
 
@@ -6,12 +7,12 @@ export interface Ownership {
   readonly v: 1;
   /** The instance that committed, whose open transaction a successor may have to end. */
   readonly owner: string;
-  /** The topic id of the changelog that each operator's state was in, by the operator's name. */
+  /** The topic id of the changelog that each operator's state was in, by the name that the operator is stored under. */
   readonly changelogs: Readonly<Record<string, string>>;
 }
 
 export function formatOwnership(plan: Plan, { part }: Pick<TaskSpec, 'part'>, owner: string): string {
-  const changelogs = part.stateful.map(({ node, changelog }) => [node.name, plan.topic(changelog).id]);
+  const changelogs = part.stateful.map(({ node, changelog }) => [storedNameOf(node), plan.topic(changelog).id]);
   return JSON.stringify({ v: 1, owner, changelogs: Object.fromEntries(changelogs) } satisfies Ownership);
 }
 

@@ -5,6 +5,9 @@ import type { Plan, PlannedTopic } from '../plan/plan.ts';
 
 const MAX_BATCH_BYTES = 512 << 10;
 
+/** For each partition that a commit wrote to, by name, the offset after its last record. */
+export type WrittenTo = ReadonlyMap<string, number>;
+
 /** Collects one topic's records for the next commit. */
 export class TopicWriter {
   readonly topic: string;

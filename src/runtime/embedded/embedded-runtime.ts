@@ -62,12 +62,13 @@ export class EmbeddedRuntime {
 
   /** Moves the operators' event clocks one after another, so that each has all that the ones before it emit. */
   async advanceEventTime(time: number): Promise<void> {
-    const { operators } = (await (await this.settle()).running()).shop.scheduler;
+    const { all, scheduler } = (await (await this.settle()).running()).tasks;
+    const operators = all.flatMap((task) => task.operators);
     for (const node of this.layout.nodes.filter(({ kind }) => kind === 'processor')) {
-      for (const { processor, task } of operators.filter((operator) => operator.node.name === node.name)) {
+      for (const { processor } of operators.filter((operator) => operator.node.name === node.name)) {
         processor.timers.streamTime = Math.max(processor.timers.streamTime, time);
         // Counts as work, so that the new time is committed even if no timer is due.
-        task.shop.scheduler.steps++;
+        scheduler.steps++;
       }
       await this.settle();
     }
@@ -81,7 +82,7 @@ export class EmbeddedRuntime {
     const names = this.layout.nodes.filter(({ kind }) => kind === 'processor').map(({ name }) => name);
     const rounds = names.map(() => 0);
     for (;;) {
-      const { operators } = (await (await this.settle()).running()).shop.scheduler;
+      const operators = (await (await this.settle()).running()).tasks.all.flatMap((task) => task.operators);
       const waiting = operators.filter(({ processor: { timers } }) =>
         TIMER_CLOCKS.some((clock) => timers.latest(clock) > Number.NEGATIVE_INFINITY),
       );

@@ -5,8 +5,7 @@ import { partitionName } from '../../kafka/partition-name.ts';
 import type { LoadedRecord, RawRecord } from '../../kafka/raw-record.ts';
 import { seededRandom } from '../../random.ts';
 import type { Tuning } from '../environment.ts';
-import type { Layout } from '../plan/layout.ts';
-import { outputsOf } from '../plan/plan.ts';
+import { type Layout, outputsOf } from '../plan/layout.ts';
 import { type EmbeddedOptions, EmbeddedRuntime } from './embedded-runtime.ts';
 
 export interface ReplayOptions extends EmbeddedOptions {

@@ -1,6 +1,6 @@
-/** What a member brings to a rebalance, by task id. */
-export interface Claims {
-  /** The tasks that it ran last. */
+/** What speaks for giving tasks to one member. */
+export interface Affinity {
+  /** The tasks that are best left with it. */
   readonly running: readonly string[];
   /** For the tasks whose state is on its disk, the sum of their changelog offsets there. */
   readonly stored: Readonly<Record<string, number>>;
@@ -9,8 +9,7 @@ export interface Claims {
 type Group = readonly string[];
 
 interface Seat {
-  readonly member: string;
-  readonly claims: Claims;
+  readonly affinity: Affinity;
   readonly tasks: string[];
   /** The groups of which it gets one more than the even share. */
   readonly spares: Set<Group>;
@@ -26,8 +25,11 @@ interface Bid {
  * Spreads tasks so that no member has two more than another, of any sub-topology or of all. Within that, a task stays
  * where it ran, or else goes where most of its state is. `groups` holds the task ids of each sub-topology.
  */
-export function assignTasks(groups: readonly Group[], members: ReadonlyMap<string, Claims>): Map<string, string[]> {
-  const seats = [...members].map(([member, claims]): Seat => ({ member, claims, tasks: [], spares: new Set() }));
+export function balance<Member>(
+  groups: readonly Group[],
+  members: ReadonlyMap<Member, Affinity>,
+): Map<Member, string[]> {
+  const seats = [...members.values()].map((affinity): Seat => ({ affinity, tasks: [], spares: new Set() }));
   const bids = new Map(groups.map((group) => [group, bidsFor(group, seats)]));
   const evenShare = (group: Group): number => Math.floor(group.length / seats.length);
 
@@ -55,7 +57,7 @@ export function assignTasks(groups: readonly Group[], members: ReadonlyMap<strin
     for (const { task, seat } of bids.get(group) ?? []) offer(task, seat);
     for (const task of group) for (const seat of seats) offer(task, seat);
   }
-  return new Map(seats.map(({ member, tasks }) => [member, tasks.sort()]));
+  return new Map([...members.keys()].map((member, i) => [member, seats[i].tasks.sort()]));
 }
 
 /**
@@ -65,11 +67,11 @@ export function assignTasks(groups: readonly Group[], members: ReadonlyMap<strin
 function bidsFor(group: Group, seats: readonly Seat[]): Bid[] {
   const bids = group.flatMap((task) =>
     seats.flatMap((seat) => {
-      const { running, stored } = seat.claims;
+      const { running, stored } = seat.affinity;
       if (!running.includes(task)) return Object.hasOwn(stored, task) ? [{ task, seat, strength: stored[task] }] : [];
       const elsewhere = Math.max(
         -1,
-        ...seats.map((other) => (other === seat ? -1 : (other.claims.stored[task] ?? -1))),
+        ...seats.map((other) => (other === seat ? -1 : (other.affinity.stored[task] ?? -1))),
       );
       return [{ task, seat, strength: 2 ** 52 - elsewhere }];
     }),

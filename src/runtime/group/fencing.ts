@@ -1,37 +1,57 @@
-import { hasCode, TailraceError } from '../../errors.ts';
+import { sleep } from '../../clock.ts';
+import { hasCode } from '../../errors.ts';
+import type { TopicPartition } from '../../kafka/port.ts';
+import { parseOwnership } from '../commit/offsets.ts';
 import type { Environment } from '../environment.ts';
-import { parseClientId } from '../plan/names.ts';
-import type { Plan, TaskSpec } from '../plan/plan.ts';
-import { fenceDeparted } from './takeover.ts';
+import { transactionalId } from '../plan/names.ts';
+import { backoffMs } from '../waiting.ts';
 
-/** Keeps track of the other instances from one assignment to the next. */
-export class Peers {
-  #known: ReadonlySet<string> = new Set();
-  #established = false;
+const MAX_BACKOFF_MS = 2000;
 
-  /**
-   * Fences the instances that have gone, and returns whether all that are left run the same topology. Members that cut
-   * the graph differently could each take one task for their own, so the newcomer has to go, and the rest wait for that.
-   */
-  async review(env: Environment, plan: Plan, tasks: readonly TaskSpec[]): Promise<boolean> {
-    const { appId, fingerprint } = plan.layout;
-    // Where a driver cannot list the members, every earlier owner is fenced. One that is still there only has to recover.
-    const { members } = await env.driver.admin
-      .describeGroup(appId)
-      .catch((error) => (hasCode(error, 'DRIVER_UNAVAILABLE') ? { members: [] } : Promise.reject(error)));
-    const identities = members.map(({ clientId }) => parseClientId(clientId));
-    const stranger = members.find((_, i) => identities[i]?.fingerprint !== fingerprint);
-    if (stranger) {
-      const problem = `The group '${appId}' has a member that runs another topology: ${stranger.clientId}.`;
-      const fix = 'Stop all instances before you add or remove inputs or stateful operators, or use another --app-id.';
-      if (!this.#established) throw new TailraceError('TOPOLOGY_CHANGED', `${problem} ${fix}`);
-      env.logger.warn({}, `${problem} Waiting for it to leave.`);
-      return false;
+/**
+ * Ends the transactions that instances which have left the group may have left open. Until they time out, those would
+ * keep offsets from becoming stable and hold every reader back.
+ */
+export class Fencing {
+  readonly #env: Pick<Environment, 'driver' | 'directory' | 'clock'>;
+  readonly #appId: string;
+  #present: ReadonlySet<string> = new Set();
+  /** Those that have been fenced since the last assignment, by instance id. */
+  #fenced = new Map<string, Promise<void>>();
+
+  constructor(env: Pick<Environment, 'driver' | 'directory' | 'clock'>, appId: string) {
+    this.#env = env;
+    this.#appId = appId;
+  }
+
+  /** Takes the ids of the group's instances at an assignment, and fences those that were there at the last. */
+  noteMembers(present: readonly string[]): Promise<unknown> {
+    const before = this.#present;
+    this.#present = new Set(present);
+    this.#fenced = new Map();
+    return this.#fenceUnlessPresent([...before]);
+  }
+
+  /** Fences whoever last committed for the partitions, whom this instance may never have met. */
+  async fenceOwnersOf(places: readonly TopicPartition[]): Promise<void> {
+    const latest = await this.#env.driver.admin.committedOffsets(this.#appId, places, 'latest');
+    await this.#fenceUnlessPresent(latest.flatMap((offset) => parseOwnership(offset)?.owner ?? []));
+  }
+
+  #fenceUnlessPresent(suspects: readonly string[]): Promise<unknown> {
+    const departed = suspects.filter((id) => !this.#present.has(id) && id !== this.#env.directory.instanceId);
+    for (const id of departed) if (!this.#fenced.has(id)) this.#fenced.set(id, this.#fence(id));
+    return Promise.all(departed.map((id) => this.#fenced.get(id)));
+  }
+
+  async #fence(instanceId: string): Promise<void> {
+    for (let failures = 0; ; failures++) {
+      try {
+        return await (await this.#env.driver.createProducer(transactionalId(this.#appId, instanceId))).close();
+      } catch (error) {
+        if (!hasCode(error, 'TRANSACTION_INTERRUPTED')) throw error;
+        await sleep(this.#env.clock, backoffMs(failures, MAX_BACKOFF_MS));
+      }
     }
-    this.#established = true;
-    const present = new Set(identities.flatMap((identity) => identity?.instanceId ?? []));
-    if (tasks.length > 0) await fenceDeparted(env, plan, tasks, present, this.#known);
-    this.#known = present;
-    return true;
   }
 }

@@ -1,64 +1,90 @@
-import type { Assignment, Candidate, TopicPartition } from '../../kafka/port.ts';
-import { type StateDirectory, shardId } from '../../state/directory.ts';
-import type { Plan, TaskSpec } from '../plan/plan.ts';
-import { assignTasks, type Claims } from './balance.ts';
+import { deflateRawSync, inflateRawSync } from 'node:zlib';
+import type { Plan } from '../plan/plan.ts';
+import type { MemberIdentity } from './identity.ts';
 
-// Translates between tasks and the partitions that a consumer group deals in.
+// What members tell the leader, and what it tells them, in the user data of Kafka's group protocol. Tasks are named by
+// their ids in the topology of the member concerned, since members may run different versions of it.
 
-const NO_CLAIMS: Claims = { running: [], stored: {} };
+const VERSION = 2;
 
-export function subscriptionOf({ layout }: Plan): string[] {
-  return [...new Set([...layout.inputs.keys(), ...layout.subTopologies.map((part) => part.leadTopic)])];
+/** A sub-topology, as far as it matters to who may run what. */
+export interface Part {
+  readonly name: string;
+  readonly tasks: number;
+  readonly inputs: readonly string[];
+  readonly changelogs: readonly string[];
 }
 
-/** A sub-topology's inputs may have fewer partitions than it has tasks. */
-export function inputPartitionsOf(plan: Plan, { part, partition }: TaskSpec): TopicPartition[] {
-  return part.inputs.flatMap(({ topic }) => (partition < plan.topic(topic).partitions ? [{ topic, partition }] : []));
+/** A member's side of a rebalance. Release 0.1.0 sends and reads only `running` and `stored`. */
+export interface Subscription {
+  readonly identity: MemberIdentity;
+  /** Whether it has been admitted before, and so can vouch for its version of the topology. */
+  readonly established: boolean;
+  readonly parts: readonly Part[];
+  /** The tasks that it was last meant to end up with. */
+  readonly running: readonly string[];
+  /** For the tasks whose state is on its disk, the sum of their changelog offsets there. */
+  readonly stored: Readonly<Record<string, number>>;
+  /** The tasks that it may still commit for. Nobody else gets them in this rebalance. */
+  readonly held: readonly string[];
+  /** The tasks that it could run at once. */
+  readonly warm: readonly string[];
+  /** How many standbys it wants each stateful task to have. */
+  readonly standbys: number;
+  readonly rack?: string;
+  /** Whether it is handing its tasks over, and wants no others. */
+  readonly leaving: boolean;
 }
 
-export function tasksOf(plan: Plan, { partitions }: Pick<Assignment, 'partitions'>): TaskSpec[] {
-  return plan.tasks.filter((task) =>
-    partitions.some(({ topic, partition }) => topic === task.part.leadTopic && partition === task.partition),
-  );
+/** The roles that one member gets. */
+export interface Placement {
+  readonly active: string[];
+  readonly standby: string[];
+  /** The tasks that it is meant to end up with. It warms up for those that are not active yet. */
+  readonly targets: string[];
 }
 
-export function encodeClaims(plan: Plan, running: readonly TaskSpec[], directory: StateDirectory): Buffer {
-  const stored = plan.tasks.flatMap(({ id, part, partition }) => {
-    const checkpoints = part.stateful.flatMap(({ node, changelog }) => {
-      const { checkpoint } = directory.shard(shardId(node.name, partition));
-      return checkpoint?.topicId === plan.topic(changelog).id ? [checkpoint] : [];
-    });
-    return checkpoints.length > 0 ? [[id, checkpoints.reduce((sum, { offset }) => sum + offset, 0)]] : [];
-  });
-  const claims: Claims = { running: running.map(({ id }) => id), stored: Object.fromEntries(stored) };
-  return Buffer.from(JSON.stringify(claims));
+/** Another member, or this one. */
+export interface Peer extends MemberIdentity, Pick<Placement, 'active' | 'standby'> {
+  readonly established: boolean;
+  readonly parts: readonly Part[];
 }
 
-/** Claims only steer the assignment, so a member whose claims cannot be read has none. */
-function decodeClaims(userData: Buffer): Claims {
+/** The leader's answer to one member. */
+export interface Verdict {
+  readonly own: Placement;
+  readonly peers: readonly Peer[];
+}
+
+export function partsOf({ layout, tasks }: Plan): Part[] {
+  return layout.subTopologies.map((part) => ({
+    name: part.name,
+    tasks: tasks.filter((task) => task.part === part).length,
+    inputs: part.inputs.map(({ topic }) => topic),
+    changelogs: part.stateful.map(({ changelog }) => changelog),
+  }));
+}
+
+/** `serial` sets it apart from the last, without which the coordinator would start no rebalance for it. */
+export function encodeSubscription(subscription: Subscription, serial: number): Buffer {
+  return Buffer.from(JSON.stringify({ v: VERSION, serial, ...subscription }));
+}
+
+/** Of a member that speaks another version, only what steers an eager assignment is taken, if even that can be read. */
+export function decodeSubscription(userData: Buffer): Subscription | Pick<Subscription, 'running' | 'stored'> {
   try {
-    return { ...NO_CLAIMS, ...JSON.parse(userData.toString()) };
+    const { v, running = [], stored = {}, ...rest } = JSON.parse(userData.toString());
+    return v === VERSION ? { running, stored, ...rest } : { running, stored };
   } catch {
-    return NO_CLAIMS;
+    return { running: [], stored: {} };
   }
 }
 
-export function sharePartitions(plan: Plan, candidates: readonly Candidate[]): Map<string, TopicPartition[]> {
-  // Stateless tasks come first, since the assignor moves those of earlier groups first.
-  const parts = plan.layout.subTopologies.toSorted((a, b) => a.stateful.length - b.stateful.length);
-  const groups = parts.map((part) => plan.tasks.filter((task) => task.part === part).map(({ id }) => id));
-  const shares = assignTasks(
-    groups,
-    new Map(candidates.map(({ memberId, userData }) => [memberId, decodeClaims(userData)])),
-  );
-  const partitionsFor = (task: TaskSpec): TopicPartition[] => [
-    { topic: task.part.leadTopic, partition: task.partition },
-    ...inputPartitionsOf(plan, task).filter(({ topic }) => topic !== task.part.leadTopic),
-  ];
-  return new Map(
-    [...shares].map(([member, ids]) => [
-      member,
-      plan.tasks.filter(({ id }) => ids.includes(id)).flatMap(partitionsFor),
-    ]),
-  );
+/** Compressed, since every member is told of every other, and the coordinator keeps all of that in one record. */
+export function encodeVerdict(verdict: Verdict): Buffer {
+  return deflateRawSync(JSON.stringify(verdict));
+}
+
+export function decodeVerdict(userData: Buffer): Verdict {
+  return JSON.parse(inflateRawSync(userData).toString());
 }

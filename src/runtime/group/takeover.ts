@@ -1,59 +1,77 @@
 import { TailraceError } from '../../errors.ts';
-import { partitionName } from '../../kafka/partition-name.ts';
-import type { CommittedOffset, TopicPartition } from '../../kafka/port.ts';
+import { partitionName, partitionsOf } from '../../kafka/partition-name.ts';
+import type { CommittedOffset, PartitionOffset, TopicPartition } from '../../kafka/port.ts';
+import type { Probe } from '../changelog/changelog-tail.ts';
 import { formatOwnership, parseOwnership } from '../commit/offsets.ts';
 import type { Environment } from '../environment.ts';
-import { changelogTopic, transactionalId } from '../plan/names.ts';
+import { changelogTopic } from '../plan/names.ts';
 import type { Plan, TaskSpec } from '../plan/plan.ts';
-import { inputPartitionsOf } from './protocol.ts';
+import type { StartingPoint } from '../tasks/inputs/input-partition.ts';
+import type { Fencing } from './fencing.ts';
 
-export interface StartingPoint extends CommittedOffset {
-  /** The high watermark once the earlier owners had finished. */
-  readonly end: number;
+/** Where a task's earlier owners left off. */
+export interface Inheritance {
+  readonly starts: readonly StartingPoint[];
+  /** In the order of its stateful operators. */
+  readonly changelogEnds: readonly Probe[];
+  /** The ends of all partitions of the shuffles that it writes to. */
+  readonly barriers: readonly PartitionOffset[];
 }
 
-/**
- * Ends the transactions that instances which have left the group may have left open. Until they time out, those would
- * keep offsets from becoming stable and hold every reader back.
- */
-export async function fenceDeparted(
+export interface Takeover {
+  /** Throws if the task cannot carry on from there. */
+  of(task: TaskSpec): Inheritance;
+}
+
+/** Waits until the earlier owners of some tasks have finished, and finds out where. */
+export async function takeOver(
   env: Environment,
   plan: Plan,
   tasks: readonly TaskSpec[],
-  present: ReadonlySet<string>,
-  seenBefore: Iterable<string>,
-): Promise<void> {
-  const { appId } = plan.layout;
-  const places = tasks.flatMap((task) => inputPartitionsOf(plan, task));
-  const latest = await env.driver.admin.committedOffsets(appId, places, 'latest');
-  const suspects = new Set([...seenBefore, ...latest.flatMap((offset) => parseOwnership(offset)?.owner ?? [])]);
-  const departed = [...suspects].filter((id) => !present.has(id) && id !== env.directory.instanceId);
-  await Promise.all(departed.map(async (id) => (await env.driver.createProducer(transactionalId(appId, id))).close()));
-}
-
-/** Where each input partition of the tasks carries on, by name, with this instance written in as its owner. */
-export async function findStartingPoints(
-  env: Environment,
-  plan: Plan,
-  tasks: readonly TaskSpec[],
-): Promise<Map<string, StartingPoint>> {
+  fencing: Fencing,
+): Promise<Takeover> {
   const { admin } = env.driver;
-  const inputs = tasks.flatMap((task) => inputPartitionsOf(plan, task).map((place) => ({ place, task })));
-  const places = inputs.map(({ place }) => place);
-  // Stable offsets come first. They wait out the last owner's commit, so that every end read later covers it.
-  const committed = await admin.committedOffsets(plan.layout.appId, places, 'stable');
-  const [starts, ends] = await Promise.all([admin.listOffsets(places, 'start'), admin.listOffsets(places, 'end')]);
-  for (const offset of committed) refuseReplacedChangelogs(plan, offset);
-  if (committed.every((offset) => !offset)) await refuseStateWithoutOffsets(env, plan);
+  const inputs = tasks.flatMap((task) => plan.inputPartitionsOf(task));
+  const written = tasks.flatMap((task) => [...changelogsOf(task), ...shufflesAfter(task, plan)]);
+  const all = [...new Map([...inputs, ...written].map((place) => [partitionName(place), place])).values()];
 
-  return new Map(
-    inputs.map(({ place, task }, i) => {
-      const nominal = plan.layout.inputs.get(place.topic)?.kind === 'source-connector';
-      const offset = nominal ? 0 : checkedOffset(env, place, committed[i]?.offset ?? starts[i], starts[i], ends[i]);
-      const metadata = formatOwnership(plan, task, env.directory.instanceId);
-      return [partitionName(place), { ...place, offset, metadata, end: ends[i] }];
+  await fencing.fenceOwnersOf(inputs);
+  // Stable offsets come first. They wait out the last owner's commit, so that every end read later covers it.
+  const stable = await admin.committedOffsets(plan.layout.appId, inputs, 'stable');
+  const time = env.clock.now();
+  const [starts, ends] = await Promise.all([admin.listOffsets(inputs, 'start'), admin.listOffsets(all, 'end')]);
+  if (stable.every((offset) => !offset)) await refuseStateWithoutOffsets(env, plan);
+  const [committedAt, startOf, endOf] = [lookUp(inputs, stable), lookUp(inputs, starts), lookUp(all, ends)];
+
+  const startingPoint = (task: TaskSpec, place: TopicPartition): StartingPoint => {
+    const [committed, start, end] = [committedAt(place), startOf(place), endOf(place)];
+    refuseReplacedChangelogs(plan, committed);
+    const nominal = plan.layout.inputs.get(place.topic)?.kind === 'source-connector';
+    const offset = nominal ? 0 : checkedOffset(env, place, committed?.offset ?? start, start, end);
+    return { ...place, offset, end, metadata: formatOwnership(plan, task, env.directory.instanceId) };
+  };
+  return {
+    of: (task) => ({
+      starts: plan.inputPartitionsOf(task).map((place) => startingPoint(task, place)),
+      changelogEnds: changelogsOf(task).map((place) => ({ time, end: endOf(place) })),
+      barriers: shufflesAfter(task, plan).map((place) => ({ ...place, offset: endOf(place) })),
     }),
-  );
+  };
+}
+
+function changelogsOf({ part, partition }: TaskSpec): TopicPartition[] {
+  return part.stateful.map(({ changelog }) => ({ topic: changelog, partition }));
+}
+
+function shufflesAfter({ part }: TaskSpec, plan: Plan): TopicPartition[] {
+  return [...plan.layout.inputs.values()]
+    .filter(({ kind, writers }) => kind === 'shuffle' && writers.some((writer) => part.inputs.includes(writer)))
+    .flatMap(({ topic }) => partitionsOf(topic, plan.topic(topic).partitions));
+}
+
+function lookUp<T>(places: readonly TopicPartition[], answers: readonly T[]): (place: TopicPartition) => T {
+  const byName = new Map(places.map((place, i) => [partitionName(place), answers[i]]));
+  return (place) => byName.get(partitionName(place)) as T;
 }
 
 function checkedOffset(env: Environment, place: TopicPartition, offset: number, start: number, end: number): number {
@@ -89,13 +107,11 @@ function refuseReplacedChangelogs(plan: Plan, offset: CommittedOffset | undefine
 async function refuseStateWithoutOffsets(env: Environment, plan: Plan): Promise<void> {
   const { admin } = env.driver;
   const { appId } = plan.layout;
-  const changelogs = plan.tasks.flatMap(({ part, partition }) =>
-    part.stateful.map(({ changelog }) => ({ topic: changelog, partition })),
-  );
+  const changelogs = plan.tasks.flatMap(changelogsOf);
   const ends = await admin.listOffsets(changelogs, 'end');
   const written = changelogs.find((_, i) => ends[i] > 0);
   if (!written) return;
-  const everywhere = plan.tasks.flatMap((task) => inputPartitionsOf(plan, task));
+  const everywhere = plan.tasks.flatMap((task) => plan.inputPartitionsOf(task));
   if ((await admin.committedOffsets(appId, everywhere, 'stable')).some(Boolean)) return;
   throw new TailraceError(
     'INPUT_LOST',

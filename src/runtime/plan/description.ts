@@ -1,6 +1,6 @@
-import { type Node, titleOf } from '../../dsl/graph.ts';
+import { type Node, storedNameOf, titleOf } from '../../dsl/graph.ts';
 import { type GivenSettings, settingName, settingText } from '../../dsl/settings.ts';
-import { storeName } from '../../state/spec.ts';
+import { storesOf } from '../../dsl/stores.ts';
 import { type Layout, topicOf } from './layout.ts';
 import { changelogTopic } from './names.ts';
 
@@ -38,7 +38,7 @@ function idOf({ kind, name }: Node): string {
 }
 
 function topicFor(node: Node, appId: string): string | undefined {
-  if (node.kind === 'processor') return changelogTopic(appId, node.name);
+  if (node.kind === 'processor') return changelogTopic(appId, storedNameOf(node));
   if (node.kind === 'output') return node.name;
   return node.kind === 'async' || node.kind === 'end' ? undefined : topicOf(node, appId);
 }
@@ -87,14 +87,7 @@ export function describeLayout(layout: Layout, given?: GivenSettings): Descripti
     stores: layout.nodes
       .filter((node) => node.kind === 'processor')
       .flatMap((node) =>
-        [node.state, node.shared].flatMap((specs) =>
-          Object.entries(specs).map(([field, spec]) => ({
-            name: storeName(field, spec),
-            kind: spec.kind,
-            operator: node.name,
-            shared: specs === node.shared,
-          })),
-        ),
+        storesOf(node).map(({ name, spec, shared }) => ({ name, kind: spec.kind, operator: node.name, shared })),
       ),
     settings: Object.entries(topology.settings ?? {}).map(([field, spec]) => {
       const value = given && settingText(field, spec, given, process.env);

@@ -7,6 +7,7 @@ import {
   type Node,
   type ProcessorNode,
   type SourceConnectorNode,
+  storedNameOf,
   titleOf,
 } from '../../dsl/graph.ts';
 import { checkedName } from '../../dsl/names.ts';
@@ -61,7 +62,18 @@ export interface Layout {
 
 export function topicOf(node: InputNode, appId: string): string {
   if (node.kind === 'source') return node.name;
-  return node.kind === 'source-connector' ? changelogTopic(appId, node.name) : shuffleTopic(appId, node.name);
+  return node.kind === 'source-connector'
+    ? changelogTopic(appId, storedNameOf(node))
+    : shuffleTopic(appId, storedNameOf(node));
+}
+
+/** Each output topic, with the partition count that the topology asks for. */
+export function outputsOf({ nodes, deadLetters }: Layout): Map<string, number | undefined> {
+  const outputs = new Map<string, number | undefined>(deadLetters === undefined ? [] : [[deadLetters, 1]]);
+  for (const node of nodes) {
+    if (node.kind === 'output') outputs.set(node.name, node.topic.partitions ?? outputs.get(node.name));
+  }
+  return outputs;
 }
 
 export function layOut(topology: Topology, settings: SettingsOf<SettingSpecs>, appId: string): Layout {
@@ -85,7 +97,7 @@ export function layOut(topology: Topology, settings: SettingsOf<SettingSpecs>, a
     if (node.kind !== 'processor' && node.kind !== 'source-connector') return [];
     const before = node.kind === 'processor' ? inputsBefore(node) : [inputOf(node)];
     if (node.kind === 'processor' && node.usesInputClock) before.forEach(requireProgress);
-    return [{ node, changelog: changelogTopic(appId, node.name), inputs: before }];
+    return [{ node, changelog: changelogTopic(appId, storedNameOf(node)), inputs: before }];
   });
 
   const subTopologies = cut([...inputs.values()], stateful);
@@ -120,13 +132,18 @@ function cut(inputs: readonly Input[], stateful: readonly Stateful[]): SubTopolo
     const meets = (group: Input[]): boolean => group.some((input) => operator.inputs.includes(input));
     groups = [...groups.filter((group) => !meets(group)), groups.filter(meets).flat()];
   }
+  const taken = new Set<string>();
   const parts = groups.map((group): SubTopology => {
     const own = stateful
       .filter((operator) => group.includes(operator.inputs[0]))
       .sort(by(({ changelog }) => changelog));
     const [{ topic, nodes }] = group.sort(by((input) => input.topic));
+    const { kind, name } = own[0]?.node ?? nodes[0];
+    // Names make task ids, and a topic, a shuffle and an operator may all have the same one.
+    const isTaken = own.length === 0 && (taken.has(name) || stateful.some(({ node }) => node.name === name));
+    taken.add(name);
     return {
-      name: (own[0]?.node ?? nodes[0]).name,
+      name: isTaken ? `${kind}:${name}` : name,
       inputs: group,
       stateful: own,
       leadTopic: own[0]?.changelog ?? topic,

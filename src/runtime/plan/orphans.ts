@@ -14,13 +14,15 @@ export function refuseUnfinishedRestore(appId: string, allTopics: readonly strin
   );
 }
 
-/** Refuses a topology that no longer has the operator for some state, or the shuffle for some unread records. */
-export async function refuseOrphans(layout: Layout, admin: Admin, allTopics: readonly string[]): Promise<void> {
+/** The refusals of a topology that no longer has the operator for some state, or the shuffle for some unread records. */
+export async function findOrphans(
+  layout: Layout,
+  admin: Admin,
+  allTopics: readonly string[],
+): Promise<TailraceError[]> {
   const prefix = internalPrefix(layout.appId);
-  const used = layout.subTopologies.flatMap(internalTopicsOf);
-  const unused = allTopics.filter((topic) => topic.startsWith(prefix) && !used.includes(topic));
-
-  for (const topic of await admin.describeTopics(unused)) {
+  const orphans: TailraceError[] = [];
+  for (const topic of await admin.describeTopics(unusedTopics(layout, allTopics))) {
     const suffix = [CHANGELOG_SUFFIX, SHUFFLE_SUFFIX].find((candidate) => topic?.name.endsWith(candidate));
     if (!topic || !suffix) continue;
     const partitions = partitionsOf(topic.name, topic.partitions);
@@ -33,14 +35,23 @@ export async function refuseOrphans(layout: Layout, admin: Admin, allTopics: rea
     if (ends.every((end, i) => end - Math.max(starts[i], committed[i]?.offset ?? 0) <= 1)) continue;
 
     const name = topic.name.slice(prefix.length, -suffix.length);
-    const lost =
+    const [lost, kind] =
       suffix === CHANGELOG_SUFFIX
-        ? `operator '${name}', whose state is`
-        : `shuffle '${name}', whose unread records are`;
-    throw new TailraceError(
-      'TOPOLOGY_CHANGED',
-      `The topology no longer has the ${lost} in the topic ${topic.name}. If it was renamed, bring the old name back. ` +
-        'If it is no longer needed, delete that topic.',
+        ? [`operator '${name}', whose state is`, 'operators']
+        : [`shuffle '${name}', whose unread records are`, 'shuffles'];
+    orphans.push(
+      new TailraceError(
+        'TOPOLOGY_CHANGED',
+        `The topology no longer has the ${lost} in the topic ${topic.name}. If it was renamed, say so in defineTopology: ` +
+          `renamed: { ${kind}: { 'new-name': '${name}' } }. If it is no longer needed, delete that topic.`,
+      ),
     );
   }
+  return orphans;
+}
+
+/** Those of the topics that are internal to the application, and that this topology has no use for. */
+export function unusedTopics(layout: Layout, topics: readonly string[]): string[] {
+  const used = [...layout.subTopologies.flatMap(internalTopicsOf), ...layout.inputs.keys()];
+  return topics.filter((topic) => topic.startsWith(internalPrefix(layout.appId)) && !used.includes(topic));
 }

@@ -1,38 +1,34 @@
-import { sleep } from '../../clock.ts';
+import type { Clock } from '../../clock.ts';
 import { type AsyncNode, titleOf } from '../../dsl/graph.ts';
-import { Keyed } from '../../dsl/keyed.ts';
-import type { Environment } from '../environment.ts';
-import { REMINDER_MS } from '../waiting.ts';
-import { placeOf } from './failure.ts';
-import type { Origin } from './repartition-writer.ts';
-import type { Task } from './turn-runner.ts';
 
 export interface Call {
-  readonly origin: Origin;
-  readonly element: unknown;
-  readonly call: (signal: AbortSignal) => Promise<unknown>;
-  /** When `#watch` first saw it hold up its queue. */
-  seenAt?: number;
+  make(signal: AbortSignal): Promise<unknown>;
+  /** Passes the outcome on, in a turn of its own. */
+  deliver(outcome: PromiseSettledResult<unknown>): void;
+  /** The record that led to it, in words. */
+  place(): string;
+}
+
+interface Pending {
+  readonly call: Call;
+  /** Set once it has been made. */
+  cancel?(reason: unknown): void;
   outcome?: PromiseSettledResult<unknown>;
 }
 
-interface Queue {
-  readonly task: Task;
-  readonly node: AsyncNode;
-  /** In order. The first `node.concurrency` have been made. */
-  readonly calls: Call[];
-}
-
 /** The calls of `mapAsync` whose results have yet to be passed on. */
-export class Calls {
-  readonly #queues = new Map<AsyncNode, Queue>();
-  readonly #signal: AbortSignal;
+export class AsyncCalls {
+  /** For each task's copy of a node, in order. The first `node.concurrency` have been made. */
+  readonly #queues = new Map<AsyncNode, Pending[]>();
+  readonly #clock: Clock;
   readonly #onSettled: () => void;
-  #watching = false;
 
-  constructor(signal: AbortSignal, onSettled: () => void) {
-    this.#signal = signal;
+  constructor(clock: Clock, signal: AbortSignal, onSettled: () => void) {
+    this.#clock = clock;
     this.#onSettled = onSettled;
+    signal.addEventListener('abort', () => {
+      for (const queue of this.#queues.values()) for (const pending of queue) pending.cancel?.(signal.reason);
+    });
   }
 
   get pending(): boolean {
@@ -40,57 +36,54 @@ export class Calls {
   }
 
   get saturated(): boolean {
-    for (const { node, calls } of this.#queues.values()) if (calls.length >= node.concurrency) return true;
+    for (const [node, queue] of this.#queues) if (queue.length >= node.concurrency) return true;
     return false;
   }
 
-  add(task: Task, node: AsyncNode, call: Call): void {
-    const queue = this.#queues.get(node) ?? { task, node, calls: [] };
+  add(node: AsyncNode, call: Call): void {
+    const queue = this.#queues.get(node) ?? [];
+    const pending = { call };
     this.#queues.set(node, queue);
-    if (queue.calls.push(call) <= node.concurrency) this.#make(call);
-    if (!this.#watching) void this.#watch(task.shop.env);
+    if (queue.push(pending) <= node.concurrency) this.#make(node, pending);
   }
 
   /** Passes on one result whose turn has come. Returns false if there is none. */
   deliver(): boolean {
-    for (const { task, node, calls } of this.#queues.values()) {
-      const [{ outcome, origin, element }] = calls;
+    for (const [node, queue] of this.#queues) {
+      const [{ call, outcome }] = queue;
       if (!outcome) continue;
-      calls.shift();
-      if (calls.length === 0) this.#queues.delete(node);
-      else if (calls.length >= node.concurrency) this.#make(calls[node.concurrency - 1]);
-      task.run(origin, element instanceof Keyed ? element : { value: element }, (turn) => {
-        if (outcome.status === 'fulfilled') node.deliver(outcome.value);
-        else turn.fail(outcome.reason, titleOf(node));
-      });
+      queue.shift();
+      if (queue.length === 0) this.#queues.delete(node);
+      else if (queue.length >= node.concurrency) this.#make(node, queue[node.concurrency - 1]);
+      call.deliver(outcome);
       return true;
     }
     return false;
   }
 
-  #make(call: Call): void {
-    void Promise.allSettled([call.call(this.#signal)]).then(([outcome]) => {
-      call.outcome = outcome;
-      this.#onSettled();
-    });
+  waits(): string[] {
+    return [...this.#queues].flatMap(([node, [{ call, outcome }]]) =>
+      outcome ? [] : [`a call of the ${titleOf(node)} to settle, at ${call.place()}`],
+    );
   }
 
-  /** Names each call that holds up the commit for long. One loop looks at them all, so a call costs no timer. */
-  async #watch({ clock, logger }: Environment): Promise<void> {
-    this.#watching = true;
-    for (; this.pending && !this.#signal.aborted; await sleep(clock, REMINDER_MS, this.#signal)) {
-      for (const { task, node, calls } of this.#queues.values()) {
-        const [call] = calls;
-        call.seenAt ??= clock.now();
-        const waitedMs = clock.now() - call.seenAt;
-        if (call.outcome || waitedMs < REMINDER_MS / 2) continue;
-        logger.warn(
-          { operator: node.name, task: task.id, waitedMs },
-          `Nothing can be committed until a call of the ${titleOf(node)} settles, at ${placeOf(call.origin, task.id)}. ` +
-            'Give the call a timeout.',
-        );
-      }
-    }
-    this.#watching = false;
+  #make({ timeoutMs }: AsyncNode, pending: Pending): void {
+    const unwanted = new AbortController();
+    const settle = (outcome: PromiseSettledResult<unknown>): void => {
+      cancelDeadline();
+      pending.outcome ??= outcome;
+      this.#onSettled();
+    };
+    const cancel = (reason: unknown): void => {
+      settle({ status: 'rejected', reason });
+      unwanted.abort(reason);
+    };
+    const cancelDeadline = this.#clock.after(timeoutMs, () =>
+      cancel(
+        new Error(`The call did not settle within ${timeoutMs} ms. If it needs longer, raise its timeout option.`),
+      ),
+    );
+    pending.cancel = cancel;
+    void Promise.allSettled([pending.call.make(unwanted.signal)]).then(([outcome]) => settle(outcome));
   }
 }

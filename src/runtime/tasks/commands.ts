@@ -1,7 +1,5 @@
 import type { Binary } from '../../codecs/binary.ts';
-import { titleOf } from '../../dsl/graph.ts';
 import type { Callback } from '../../dsl/processor.ts';
-import { NO_HEADERS } from '../../dsl/turn.ts';
 import { unlessAborted } from '../waiting.ts';
 import type { Operator } from './operator.ts';
 
@@ -14,48 +12,38 @@ interface Command {
 
 /** Changes that come from outside the input. Each is a turn of its operator, and commits like any other. */
 export class Commands {
-  readonly #signal: AbortSignal;
   readonly #notify: () => void;
   readonly #queued: Command[] = [];
   readonly #done: Command[] = [];
-  #sealed: Command[] = [];
 
-  constructor(signal: AbortSignal, notify: () => void) {
-    this.#signal = signal;
+  constructor(notify: () => void) {
     this.#notify = notify;
   }
 
-  /** Resolves once the turn is committed. If the tenure ends first, it may or may not have been. */
-  submit(operator: Operator, encodedKey: Binary, callback: Callback<undefined>): Promise<void> {
+  /** Resolves once the turn is committed. If its task is `closed` first, it may or may not have been. */
+  submit(operator: Operator, encodedKey: Binary, callback: Callback<undefined>, closed: AbortSignal): Promise<void> {
     const committed = new Promise<void>((onCommitted) => {
       this.#queued.push({ operator, encodedKey, callback, onCommitted });
     });
     this.#notify();
-    return unlessAborted(committed, this.#signal);
+    return unlessAborted(committed, closed);
   }
 
-  /** Returns false if none was waiting. */
-  step(): boolean {
+  /** Returns false if none was waiting. One for an operator that is no longer `running` is dropped. */
+  step(running: readonly Operator[]): boolean {
     const command = this.#queued.shift();
-    if (!command) return false;
-    const { operator, encodedKey, callback } = command;
-    const origin = { place: undefined, offset: -1, timestamp: operator.wallTime(), headers: NO_HEADERS };
-    operator.task.run(origin, {}, (turn) => {
-      try {
-        operator.processor.onCommand(encodedKey, callback, turn);
-      } catch (error) {
-        turn.fail(error, titleOf(operator.node));
-      }
-    });
-    this.#done.push(command);
-    return true;
+    if (command && running.includes(command.operator)) {
+      command.operator.runCommand(command.encodedKey, command.callback);
+      this.#done.push(command);
+    }
+    return command !== undefined;
   }
 
-  seal(): void {
-    this.#sealed = this.#done.splice(0);
-  }
-
-  confirm(): void {
-    for (const { onCommitted } of this.#sealed.splice(0)) onCommitted();
+  /** Returns the function that confirms those that have run. */
+  seal(): () => void {
+    const sealed = this.#done.splice(0);
+    return () => {
+      for (const { onCommitted } of sealed) onCommitted();
+    };
   }
 }

@@ -1,129 +1,136 @@
 import { setMaxListeners } from 'node:events';
-import { isInput, type SourceNode } from '../../dsl/graph.ts';
-import { partitionName } from '../../kafka/partition-name.ts';
-import type { PartitionOffset, Reader } from '../../kafka/port.ts';
-import type { Store } from '../changelog/state-store.ts';
-import { Outbox } from '../commit/outbox.ts';
+import { TailraceError } from '../../errors.ts';
+import type { CommittedOffset, Generation, PartitionOffset, Producer } from '../../kafka/port.ts';
+import { Wakeup } from '../../wakeup.ts';
+import { CommitLoop } from '../commit/commit-loop.ts';
+import { Committer } from '../commit/committer.ts';
 import type { Environment } from '../environment.ts';
-import type { StartingPoint } from '../group/takeover.ts';
-import { type Input, topicOf } from '../plan/layout.ts';
-import type { Plan, TaskSpec } from '../plan/plan.ts';
-import { Wakeup } from '../waiting.ts';
-import { ConnectorLane } from './inputs/connector-input.ts';
-import { ExternalSourceLane } from './inputs/external-source-input.ts';
-import type { Lane } from './inputs/input-partition.ts';
-import { RecordLane } from './inputs/record-input.ts';
-import { ShuffleLane } from './inputs/repartition-input.ts';
-import { SinkLane } from './inputs/sink-input.ts';
-import { SourceLane } from './inputs/source-input.ts';
-import { Operator } from './operator.ts';
-import { Route } from './repartition-writer.ts';
-import { Scheduler } from './scheduler.ts';
-import { Task } from './turn-runner.ts';
+import { transactionalId } from '../plan/names.ts';
+import type { Plan } from '../plan/plan.ts';
+import { finishesWithin, unlessAborted } from '../waiting.ts';
+import { ActiveTasks } from './active-tasks.ts';
+import type { RunningTask, TaskHost } from './running-task.ts';
+import { InputUpkeep } from './upkeep.ts';
+
+/** How long a task that has to go waits for calls of `mapAsync`. It waits twice that for a commit, and then drops its work. */
+const PATIENCE_MS = 5000;
 
 /**
- * The running tasks of one tenure, and all that they share. It holds everything uncommitted, and nothing else does, so
- * recovery from any failure is to drop it and build another.
+ * One producer, and the tasks that commit through it. Tasks come and go while it runs. It holds everything uncommitted,
+ * and nothing else does, so recovery from any failure is to drop it and start another.
  */
-export class Workshop {
-  readonly env: Environment;
-  readonly plan: Plan;
-  readonly stores: readonly Store[];
-  readonly outbox: Outbox;
-  readonly wakeup: Wakeup;
-  readonly reader: Reader;
-  readonly scheduler: Scheduler;
-  readonly tasks: Task[] = [];
-  readonly lanes: Lane[] = [];
-  /** Aborts when the workshop is given up, with the failure as its reason if there was one. */
+export class Execution {
+  readonly tasks: ActiveTasks;
+  readonly host: TaskHost;
+  /** Aborts with the first failure. */
   readonly signal: AbortSignal;
+  readonly #env: Environment;
+  readonly #producer: Producer;
+  readonly #committer: Committer;
+  readonly #loop: CommitLoop;
+  readonly #upkeep: InputUpkeep;
+  readonly #wakeup: Wakeup;
   readonly #ending = new AbortController();
-  readonly #routes = new Map<string, Route>();
+  #keptUp = false;
 
-  constructor(env: Environment, plan: Plan, stores: readonly Store[]) {
-    const inputs = [...plan.layout.inputs.values()];
-    this.env = env;
-    this.plan = plan;
-    this.stores = stores;
+  static async open(env: Environment, plan: Plan, generation: Generation, signal: AbortSignal): Promise<Execution> {
+    // A new producer settles the transaction that the last one left in doubt.
+    const creating = env.driver.createProducer(transactionalId(plan.layout.appId, env.directory.instanceId));
+    const producer = await unlessAborted(creating, signal).catch((error) => {
+      creating.then((late) => late.close()).catch(() => {});
+      throw error;
+    });
+    return new Execution(env, plan, producer, generation);
+  }
+
+  private constructor(env: Environment, plan: Plan, producer: Producer, generation: Generation) {
+    const { appId: groupId, deadLetters } = plan.layout;
+    const { fail } = this;
     this.signal = this.#ending.signal;
-    // Every connector and every call of mapAsync listens, which Node would report as a leak.
+    // Every task listens, which Node would report as a leak.
     setMaxListeners(Number.POSITIVE_INFINITY, this.signal);
-    this.outbox = new Outbox(plan);
-    this.wakeup = new Wakeup(env.clock);
-    this.reader = env.driver.createReader(this.wakeup.notify);
-    this.scheduler = new Scheduler(
-      env,
-      Math.max(...inputs.map(({ depth }) => depth)) + 1,
-      this.signal,
-      this.wakeup.notify,
-    );
-    for (const { topic, nodes } of inputs) {
-      const [node] = nodes;
-      if (node.kind !== 'shuffle' && node.kind !== 'sink-connector') continue;
-      this.#routes.set(node.name, new Route(node, this.outbox.writer(topic), this.scheduler.handOver));
-    }
+    this.#env = env;
+    this.#producer = producer;
+    this.#wakeup = new Wakeup(env.clock);
+    const { notify } = this.#wakeup;
+    this.tasks = new ActiveTasks(env, plan, this.signal, notify);
+    const { outbox, repartitions, scheduler } = this.tasks;
+    const reader = env.driver.createReader(notify);
+    this.host = { env, plan, reader, notify, fail, outbox, repartitions, scheduler, deadLetters };
+    this.#committer = new Committer(env, { producer, groupId, generation }, outbox, fail);
+    this.#loop = new CommitLoop(env, this.tasks, this.#committer, this.#wakeup, this.signal);
+    this.#upkeep = new InputUpkeep(env, this.tasks, notify);
+  }
+
+  get commits(): number {
+    return this.#committer.commits;
   }
 
   /** Only the first failure counts. */
   readonly fail = (error: unknown): void => {
     this.#ending.abort(error);
-    this.wakeup.notify();
+    this.#wakeup.notify();
   };
 
-  route(shuffle: string): Route {
-    return this.#routes.get(shuffle) as Route;
+  /** Fails without waiting for the commit in flight, whose outcome the next producer settles. */
+  abandon(why: string): void {
+    this.fail(new TailraceError('TRANSACTION_INTERRUPTED', why));
+    this.#committer.abandon();
   }
 
-  /** Once its stores are restored. */
-  async addTask(spec: TaskSpec, starts: ReadonlyMap<string, StartingPoint>): Promise<void> {
-    const task = new Task(spec, this);
-    const stores = this.stores.filter(
-      (store) => store.partition === spec.partition && spec.part.stateful.includes(store.owner),
-    );
-    this.tasks.push(task);
-    for (const input of spec.part.inputs) {
-      const start = starts.get(partitionName({ topic: input.topic, partition: spec.partition }));
-      if (start) this.#addLane(this.#makeLane(task, input, start, stores), start);
-    }
-    for (const store of stores) {
-      const node = task.nodes.find((other) => other.kind === 'processor' && other.name === store.owner.node.name);
-      if (node?.kind !== 'processor') continue;
-      const operator = new Operator(node, store, task);
-      task.operators.push(operator);
-      this.scheduler.operators.push(operator);
-      await operator.checkShape();
-    }
-    await Promise.all(stores.map(({ shard }) => shard.warm()));
+  /** Processes and commits, and rejects with the first failure once no commit is in flight. */
+  async run(): Promise<never> {
+    await this.#loop.run().catch(this.fail);
+    await this.idle();
+    await Promise.all([this.host.reader.close(), this.#producer.close()]);
+    throw this.signal.reason;
   }
 
-  #makeLane(task: Task, input: Input, start: PartitionOffset, stores: readonly Store[]): Lane {
-    const nodes = task.nodes.filter(isInput).filter((node) => topicOf(node, this.plan.layout.appId) === input.topic);
-    const [node] = nodes;
-    if (node.kind === 'source') return new SourceLane(task, input, start, nodes as SourceNode[]);
-    if (node.kind === 'shuffle') return new ShuffleLane(task, input, start, node);
-    if (node.kind === 'sink-connector') return new SinkLane(task, input, start, node);
-    return new ExternalSourceLane(
-      task,
-      input,
-      start,
-      node,
-      stores.find((store) => store.topic === input.topic) as Store,
-    );
+  /** After a failure, a commit that lands late must not touch the stores under the next restore. */
+  async idle(): Promise<void> {
+    await this.#committer.inFlight;
   }
 
-  #addLane(lane: Lane, { end }: StartingPoint): void {
-    lane.task.lanes.push(lane);
-    this.lanes.push(lane);
-    if (lane instanceof ConnectorLane) this.scheduler.connectorLanes.push(lane);
-    if (lane instanceof RecordLane) {
-      lane.end = end;
-      this.scheduler.recordLanes.push(lane);
+  /** Commits offsets as they stand, which proves that their tasks are this instance's and tells a successor whom to fence. */
+  claim(offsets: readonly CommittedOffset[]): Promise<void> {
+    return unlessAborted(this.#loop.request({ claims: offsets }), this.signal);
+  }
+
+  start(task: RunningTask, barriers: readonly PartitionOffset[]): void {
+    this.signal.throwIfAborted();
+    this.tasks.add(task, barriers);
+    if (!this.#keptUp) this.#upkeep.run(this.signal).catch(this.fail);
+    this.#keptUp = true;
+    this.#wakeup.notify();
+  }
+
+  /** Resolves once all that was asked or done for a task is committed, and it takes no more turns. The others go on. */
+  async stop(task: RunningTask | undefined): Promise<void> {
+    const onSealed = (): void => task && this.tasks.remove(task);
+    const committed = unlessAborted(this.#loop.request({ onSealed }), this.signal);
+    const { calls } = this.tasks.scheduler;
+    for (let round = 0; !(await finishesWithin(this.#env.clock, PATIENCE_MS, committed)); round++) {
+      const obstacle = calls.waits()[0] ?? (round > 0 ? this.#committer.waitingFor : undefined);
+      if (obstacle) this.abandon(`A task has to go, and cannot wait any longer for ${obstacle}.`);
     }
-    if (lane instanceof ShuffleLane && lane.task.depth === 0) this.scheduler.readsAhead = false;
-    if (lane instanceof ShuffleLane && this.env.handover) {
-      lane.barrier = end;
-      this.scheduler.localLanes.push(lane);
-      this.route(lane.input.nodes[0].name).local[lane.partition] = lane;
+    await committed;
+  }
+
+  /** Resolves once all input so far, and all that it leads to within this instance, is processed and committed. */
+  async settle(): Promise<void> {
+    for (let commits = -1; commits !== this.commits; ) {
+      commits = this.commits;
+      await this.#upkeep.probe();
+      const quiet = new Promise<void>((resolve) => {
+        this.#loop.onQuiet = () => this.tasks.inputs.every((input) => input.caughtUp) && resolve();
+      });
+      this.#wakeup.notify();
+      await unlessAborted(quiet, this.signal);
     }
+  }
+
+  waits(): string[] {
+    const { waitingFor } = this.#committer;
+    return [...(waitingFor ? [waitingFor] : []), ...this.tasks.scheduler.waits()];
   }
 }

@@ -1,15 +1,18 @@
 import type { UndoLog } from '../../state/workspace.ts';
-import type { Operator } from './operator.ts';
+
+/** What holds a turn's effects in memory, beside its stores. */
+export interface Revertible {
+  /** Puts them into state. */
+  save(): void;
+  /** Forgets them, once state has been taken back. */
+  reload(): void;
+}
 
 /** Makes a task's turns all or nothing, which a dead-letter topic needs: state is undone, and output is held back. */
 export class Guard {
   readonly undo: UndoLog = [];
-  readonly #operators: readonly Operator[];
+  readonly operators: Revertible[] = [];
   readonly #effects: (() => void)[] = [];
-
-  constructor(operators: readonly Operator[]) {
-    this.#operators = operators;
-  }
 
   /** Has `effect` happen if the turn succeeds. */
   later(effect: () => void): void {
@@ -17,14 +20,14 @@ export class Guard {
   }
 
   keep(): void {
-    for (const operator of this.#operators) operator.save();
+    for (const operator of this.operators) operator.save();
     this.undo.length = 0;
     for (const effect of this.#effects.splice(0)) effect();
   }
 
   discard(): void {
     for (const step of this.undo.splice(0).reverse()) step();
-    for (const { processor } of this.#operators) processor.timers.reload();
+    for (const operator of this.operators) operator.reload();
     this.#effects.length = 0;
   }
 }

@@ -1,27 +1,32 @@
 import { partitionName } from '../../kafka/partition-name.ts';
-import type { Workshop } from './execution.ts';
-import { SourceLane } from './inputs/source-input.ts';
+import type { Layout } from '../plan/layout.ts';
+import { SourceInput } from './inputs/source-input.ts';
+import type { RepartitionWriter } from './repartition-writer.ts';
+import type { RunningTask } from './running-task.ts';
 
-// The input clock. A source lane's progress is the time of the last probe whose end it has reached. It is reported
-// through each shuffle behind the records that it covers, and a shuffle lane's progress is the least of its writers'.
-
-export function hasProgress({ lanes }: Workshop): boolean {
-  return lanes.some((lane) => lane.reached() > lane.progress);
-}
+// A source partition's progress is the time of the last probe whose end it has reached. It is reported through each
+// shuffle behind the records that it covers, and a shuffle partition's progress is the least of its writers'.
 
 /** Moves progress one stage on. The scheduler must be at rest. */
-export function advanceProgress(shop: Workshop): void {
-  const advanced = shop.lanes.filter((lane) => lane.reached() > lane.progress);
-  for (const lane of advanced) lane.progress = lane.reached();
+export function advanceInputClocks(
+  tasks: readonly RunningTask[],
+  layout: Layout,
+  repartitions: ReadonlyMap<string, RepartitionWriter>,
+): void {
+  const advanced = tasks.flatMap(({ inputs }) => inputs.filter((input) => input.reached() > input.progress));
+  for (const input of advanced) input.progress = input.reached();
 
-  for (const shuffle of shop.plan.layout.inputs.values()) {
+  for (const shuffle of layout.inputs.values()) {
     if (shuffle.kind !== 'shuffle' || !shuffle.needsProgress) continue;
-    for (const lane of advanced.filter(({ input }) => shuffle.writers.includes(input))) {
-      shop.route(shuffle.nodes[0].name).reportProgress(partitionName(lane), lane.progress);
+    for (const from of advanced.filter(({ input }) => shuffle.writers.includes(input))) {
+      repartitions.get(shuffle.nodes[0].name)?.reportProgress(partitionName(from), from.progress);
     }
   }
-  for (const operator of shop.scheduler.operators) {
-    if (operator.node.usesInputClock) operator.inputTime = Math.min(...operator.lanes.map((lane) => lane.progress));
+  for (const { operators, inputs } of tasks) {
+    for (const operator of operators.filter(({ node }) => node.usesInputClock)) {
+      const feeding = inputs.filter(({ input }) => operator.store.owner.inputs.includes(input));
+      operator.inputTime = Math.min(...feeding.map(({ progress }) => progress));
+    }
   }
-  for (const lane of advanced) if (lane instanceof SourceLane) lane.announceProgress();
+  for (const input of advanced) if (input instanceof SourceInput) input.announceProgress();
 }

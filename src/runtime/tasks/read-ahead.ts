@@ -6,10 +6,10 @@ const MAX_HANDOVERS = 128;
 const SLOW_MS = 250;
 
 /**
- * What the tasks at the sources have sent through shuffles that allow reading ahead, and the others have yet to get.
- * Reading a run of records and then handing all of them over keeps each half's code in the processor's caches.
+ * A wave: what the tasks at the sources have sent through shuffles that allow reading ahead, and the others have yet to
+ * get. Reading a run of records and then handing all of them over keeps each half's code in the processor's caches.
  */
-export class Wave {
+export class ReadAhead {
   readonly #handovers = new Queue<Handover>();
   /** For each handover, the number of the turn that sent it. */
   readonly #turns = new Queue<number>();
@@ -44,7 +44,7 @@ export class Wave {
     this.#handovers.push(handover);
     this.#turns.push(turn);
     this.#filled = this.size >= this.#limit;
-    if (this.#filled || !handover.route.readAhead) this.close();
+    if (this.#filled || !handover.writer.readAhead) this.close();
   }
 
   close(): void {

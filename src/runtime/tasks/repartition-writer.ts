@@ -2,34 +2,64 @@ import { encodeValue } from '../../codecs/basic.ts';
 import type { ShuffleNode, SinkConnectorNode } from '../../dsl/graph.ts';
 import { Keyed } from '../../dsl/keyed.ts';
 import type { Turn } from '../../dsl/turn.ts';
+import { partitionName } from '../../kafka/partition-name.ts';
 import { partitionOfBinary } from '../../kafka/partitioner.ts';
-import type { TopicWriter } from '../commit/outbox.ts';
-import type { ShuffleLane } from './inputs/repartition-input.ts';
+import type { TopicWriter, WrittenTo } from '../commit/outbox.ts';
 import { elementKey, progressRecord } from './repartition-format.ts';
 
 /** What a turn passes on besides its elements. */
 export type Origin = Pick<Turn, 'place' | 'offset' | 'timestamp' | 'headers'>;
 
+/** A task of this instance, as the reader of one partition of a repartition topic. */
+export interface LocalReader {
+  readonly partition: number;
+  readonly position: number;
+  /** How far it is from the sources. */
+  readonly depth: number;
+  receive(handover: Handover): void;
+  noteOwnProgress(from: string, time: number): void;
+}
+
 /** An element on its way to a task of this instance, with the origin of the turn that sent it. */
 export interface Handover extends Origin {
-  readonly route: Route;
-  readonly lane: ShuffleLane;
+  readonly writer: RepartitionWriter;
+  readonly reader: LocalReader;
   readonly element: Keyed<unknown, unknown>;
+}
+
+/** One partition of a repartition topic, and what this instance's tasks have sent through it. */
+export class Channel {
+  /** Set while its task runs here and takes handovers. */
+  reader: LocalReader | undefined;
+  /** All that those tasks have committed to it, under this owner or an earlier one, lies below this offset. */
+  barrier = 0;
+  writtenOpen = false;
+  writtenInFlight = false;
+
+  /** Whether an element handed over now would overtake one that went through the topic. */
+  isBehind({ position }: LocalReader): boolean {
+    return this.writtenOpen || this.writtenInFlight || position < this.barrier;
+  }
+
+  raiseBarrier(offset: number): void {
+    this.barrier = Math.max(this.barrier, offset);
+  }
 }
 
 /**
  * The writing side of a shuffle. All tasks of an instance share each Kafka transaction, so an element for one of them can
  * skip the topic, provided that it overtakes nothing: that task must have read all that came there from this side.
  */
-export class Route {
-  /** By partition, the lanes that may be handed elements. */
-  readonly local: (ShuffleLane | undefined)[] = [];
+export class RepartitionWriter {
+  /** By partition. */
+  readonly channels: readonly Channel[];
   readonly readAhead: boolean;
   readonly #node: ShuffleNode | SinkConnectorNode;
   readonly #writer: TopicWriter;
   readonly #handOver: (handover: Handover) => void;
 
   constructor(node: ShuffleNode | SinkConnectorNode, writer: TopicWriter, handOver: (handover: Handover) => void) {
+    this.channels = Array.from({ length: writer.partitions }, () => new Channel());
     this.readAhead = node.kind === 'shuffle' && node.readAhead;
     this.#node = node;
     this.#writer = writer;
@@ -47,23 +77,35 @@ export class Route {
 
   /** To be called only when no handover is waiting, which the report would overtake. */
   reportProgress(from: string, time: number): void {
-    for (let partition = 0; partition < this.#writer.partitions; partition++) {
-      const lane = this.local[partition];
-      if (lane) lane.noteOwnProgress(from, time);
+    for (const [partition, { reader }] of this.channels.entries()) {
+      if (reader) reader.noteOwnProgress(from, time);
       else this.#writer.append(partition, ...progressRecord(from, time), time);
     }
   }
 
   write(partition: number, element: Keyed<unknown, unknown>, { timestamp, headers }: Origin): void {
     const value = encodeValue(this.#node.valueCodec, element.value);
-    this.local[partition]?.expectWrite();
+    this.channels[partition].writtenOpen = true;
     this.#writer.append(partition, elementKey(Keyed.encodedKeyOf(element)), value, timestamp, headers);
   }
 
+  seal(): void {
+    for (const channel of this.channels) [channel.writtenInFlight, channel.writtenOpen] = [channel.writtenOpen, false];
+  }
+
+  confirm(written: WrittenTo): void {
+    const { topic } = this.#writer;
+    for (const [partition, channel] of this.channels.entries()) {
+      if (channel.writtenInFlight) channel.raiseBarrier(written.get(partitionName({ topic, partition })) as number);
+      channel.writtenInFlight = false;
+    }
+  }
+
   #sendTo(partition: number, element: Keyed<unknown, unknown>, origin: Origin): void {
-    const lane = this.local[partition];
-    if (!lane || lane.behind) return this.write(partition, element, origin);
+    const channel = this.channels[partition];
+    const { reader } = channel;
+    if (!reader || channel.isBehind(reader)) return this.write(partition, element, origin);
     const { place, offset, timestamp, headers } = origin;
-    this.#handOver({ route: this, lane, element, place, offset, timestamp, headers });
+    this.#handOver({ writer: this, reader, element, place, offset, timestamp, headers });
   }
 }

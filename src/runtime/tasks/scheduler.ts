@@ -1,15 +1,18 @@
 import type { Environment } from '../environment.ts';
-import { Calls } from './async-calls.ts';
+import type { Layout } from '../plan/layout.ts';
+import type { TaskSpec } from '../plan/plan.ts';
+import { AsyncCalls } from './async-calls.ts';
 import { Commands } from './commands.ts';
-import type { ConnectorLane } from './inputs/connector-input.ts';
-import type { RecordLane } from './inputs/record-input.ts';
-import type { ShuffleLane } from './inputs/repartition-input.ts';
+import { ConnectorInput } from './inputs/connector-input.ts';
+import type { InputPartition } from './inputs/input-partition.ts';
+import { RecordInput } from './inputs/record-input.ts';
+import { RepartitionInput } from './inputs/repartition-input.ts';
 import type { Operator } from './operator.ts';
-import { LaneQueue } from './partition-group.ts';
+import { PartitionGroup } from './partition-group.ts';
 import { Queue } from './queue.ts';
-import { Wave } from './read-ahead.ts';
+import { ReadAhead } from './read-ahead.ts';
 import type { Handover } from './repartition-writer.ts';
-import type { Task } from './turn-runner.ts';
+import type { TurnRunner } from './turn-runner.ts';
 
 /** A slice ends at either limit, to let the commit in flight, heartbeats and queries go on. */
 const SLICE_MS = 8;
@@ -17,12 +20,12 @@ const SLICE_STEPS = 4096;
 
 /** The work that waits at one distance from the sources. */
 class Level {
-  readonly due: Operator[] = [];
+  due: Operator[] = [];
   readonly handovers = new Queue<Handover>();
 }
 
 export interface SlowTurn {
-  readonly task: Task;
+  readonly task: TaskSpec;
   readonly durationMs: number;
 }
 
@@ -31,33 +34,51 @@ export interface SlowTurn {
  * each task gets all that one record leads to before anything of the next, and no queue grows.
  */
 export class Scheduler {
-  readonly calls: Calls;
+  readonly calls: AsyncCalls;
   readonly commands: Commands;
-  readonly recordLanes: RecordLane[] = [];
-  readonly connectorLanes: ConnectorLane[] = [];
-  /** The shuffle lanes that take handovers. */
-  readonly localLanes: ShuffleLane[] = [];
-  readonly operators: Operator[] = [];
-  /** Whether there may be waves: not in a replay or a test, nor if a task reads both sources and a shuffle. */
-  readsAhead: boolean;
   /** How many turns have run. */
   steps = 0;
-  lastTask: Task | undefined;
-  /** The longest turn, until someone clears it. */
+  lastTask: Pick<TurnRunner, 'task' | 'depth'> | undefined;
   slowest: SlowTurn | undefined;
-  readonly #env: Environment;
+  readonly #clock: Environment['clock'];
+  /** Whether there may be waves: not in a replay or a test, nor if a task reads both sources and a shuffle. */
+  readonly #readsAhead: boolean;
   readonly #levels: Level[];
-  readonly #lanes: LaneQueue;
-  readonly #wave = new Wave();
+  readonly #records: PartitionGroup;
+  readonly #wave = new ReadAhead();
+  #recordInputs: readonly RecordInput[] = [];
+  /** Those of them that the last slice would take records from. */
+  #admitted: readonly RecordInput[] = [];
+  #repartitionInputs: readonly RepartitionInput[] = [];
+  #connectorInputs: readonly ConnectorInput[] = [];
+  #operators: readonly Operator[] = [];
   #handovers = 0;
 
-  constructor(env: Environment, depths: number, signal: AbortSignal, notify: () => void) {
-    this.calls = new Calls(signal, notify);
-    this.commands = new Commands(signal, notify);
-    this.readsAhead = !env.finite;
-    this.#env = env;
+  constructor(
+    { clock, finite, rank }: Pick<Environment, 'clock' | 'finite' | 'rank'>,
+    { inputs, subTopologies }: Layout,
+    signal: AbortSignal,
+    notify: () => void,
+  ) {
+    const depths = Math.max(...[...inputs.values()].map(({ depth }) => depth)) + 1;
+    const mixed = subTopologies.some(
+      (part) => part.inputs.some(({ depth }) => depth === 0) && part.inputs.some(({ kind }) => kind === 'shuffle'),
+    );
+    this.calls = new AsyncCalls(clock, signal, notify);
+    this.commands = new Commands(notify);
+    this.#clock = clock;
+    this.#readsAhead = !finite && !mixed;
     this.#levels = Array.from({ length: depths }, () => new Level());
-    this.#lanes = new LaneQueue(env.rank);
+    this.#records = new PartitionGroup(rank);
+  }
+
+  /** Gives it all that there is to run. Anything may be added at any time, and taken away only at rest. */
+  schedule(inputs: readonly InputPartition[], operators: readonly Operator[]): void {
+    this.#recordInputs = inputs.filter((input) => input instanceof RecordInput);
+    this.#repartitionInputs = inputs.filter((input) => input instanceof RepartitionInput);
+    this.#connectorInputs = inputs.filter((input) => input instanceof ConnectorInput);
+    this.#operators = operators;
+    for (const level of this.#levels) level.due = level.due.filter((operator) => operators.includes(operator));
   }
 
   /** Whether no record is half processed, so that positions, state and output agree and can be committed. */
@@ -67,41 +88,46 @@ export class Scheduler {
 
   /** Whether more input is known to be on its way. */
   get expecting(): boolean {
-    return this.#lanes.blocked || this.calls.pending;
+    return this.#records.blocked || this.calls.pending;
   }
 
   get nextWallTime(): number {
-    return Math.min(...this.operators.map(({ processor }) => processor.timers.nextWallTime));
+    return Math.min(...this.#operators.map(({ processor }) => processor.timers.nextWallTime));
+  }
+
+  /** What keeps it from work that it knows of. */
+  waits(): string[] {
+    const inputs = [...this.#admitted, ...this.#connectorInputs];
+    return [...this.calls.waits(), ...inputs.flatMap(({ waitingFor }) => waitingFor ?? [])];
   }
 
   readonly handOver = (handover: Handover): void => {
     const joinsWave =
-      this.readsAhead && (handover.route.readAhead || this.#wave.size > 0) && this.lastTask?.depth === 0;
+      this.#readsAhead && (handover.writer.readAhead || this.#wave.size > 0) && this.lastTask?.depth === 0;
     if (joinsWave) this.#wave.add(handover, this.steps);
     else this.#queue(handover);
     this.#handovers++;
   };
 
-  readonly #queue = (handover: Handover): void => this.#levels[handover.lane.input.depth].handovers.push(handover);
+  readonly #queue = (handover: Handover): void => this.#levels[handover.reader.depth].handovers.push(handover);
 
-  queueTimers(operator: Operator): void {
+  readonly queueTimers = (operator: Operator): void => {
     operator.queued = true;
     this.#levels[operator.depth].due.push(operator);
-  }
+  };
 
   /** Takes new records and timers for a moment. Returns whether there was anything to do. */
   runSlice(): boolean {
-    for (const operator of this.operators) if (operator.processor.timers.due) operator.hurry();
-    // Whatever would write to a local lane that is behind waits for it, or the lane might never be free for handovers.
-    for (const lane of this.localLanes) lane.head();
-    const gate = Math.max(0, ...this.localLanes.map((lane) => (lane.behind ? lane.input.depth : 0)));
-    this.#lanes.reset(this.recordLanes.filter((lane) => lane.input.depth >= gate));
+    for (const operator of this.#operators) if (operator.processor.timers.due) operator.hurry();
+    // Whatever would write to a local task that is behind waits for it, or that task might never be free for handovers.
+    for (const input of this.#repartitionInputs) input.head();
+    const gate = Math.max(0, ...this.#repartitionInputs.map((input) => (input.behind ? input.depth : 0)));
+    this.#admitted = this.#recordInputs.filter((input) => input.depth >= gate);
+    this.#records.reset(this.#admitted);
 
     const before = this.steps;
-    for (const lane of this.connectorLanes) {
-      if (lane.input.depth >= gate && this.atRest && lane.step()) this.steps++;
-    }
-    if (this.atRest && this.commands.step()) this.steps++;
+    for (const input of this.#connectorInputs) if (input.depth >= gate && this.atRest && input.step()) this.steps++;
+    if (this.atRest && this.commands.step(this.#operators)) this.steps++;
     this.#run(true);
     // Connectors and commands take their turns only at rest.
     if (this.#wave.size > 0) this.#run(false);
@@ -112,7 +138,7 @@ export class Scheduler {
   finishSlice(): boolean {
     const before = this.steps;
     this.#run(false);
-    if (this.#wave.isSlow(this.#env.clock.now())) this.#spillWave();
+    if (this.#wave.isSlow(this.#clock.now())) this.#spillWave();
     return this.steps > before;
   }
 
@@ -127,19 +153,19 @@ export class Scheduler {
   }
 
   #write(handover: Handover): void {
-    handover.route.write(handover.lane.partition, handover.element, handover);
+    handover.writer.write(handover.reader.partition, handover.element, handover);
     this.#handovers--;
   }
 
   #run(admit: boolean): void {
-    const { clock } = this.#env;
+    const clock = this.#clock;
     const start = clock.now();
     const lastStep = this.steps + SLICE_STEPS;
     for (let now = start; now - start < SLICE_MS && this.steps < lastStep && this.#step(admit, now); this.steps++) {
       const previous = now;
       now = clock.now();
       if (now - previous > (this.slowest?.durationMs ?? SLICE_MS) && this.lastTask) {
-        this.slowest = { task: this.lastTask, durationMs: now - previous };
+        this.slowest = { task: this.lastTask.task, durationMs: now - previous };
       }
     }
     // Timers that come due before the next slice go ahead of any more records.
@@ -156,7 +182,7 @@ export class Scheduler {
     if (wave.gathering) {
       // Anything else that waits, or a timer at the sources, goes before the next record.
       const undisturbed = this.#handovers === wave.size && this.#levels[0].due.length === 0;
-      if (admit && undisturbed && this.#lanes.nextDepth === 0) return this.#lanes.step();
+      if (admit && undisturbed && this.#records.nextDepth === 0) return this.#records.step();
       wave.close();
     }
     for (let depth = this.#levels.length - 1; depth >= 0; depth--) {
@@ -172,11 +198,11 @@ export class Scheduler {
       if (level.handovers.size > 0) {
         const handover = level.handovers.take();
         this.#handovers--;
-        handover.lane.receive(handover);
+        handover.reader.receive(handover);
         return true;
       }
     }
     wave.expect(now);
-    return this.#lanes.step();
+    return this.#records.step();
   }
 }

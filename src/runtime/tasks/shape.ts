@@ -2,51 +2,68 @@ import { endOfPrefix } from '../../codecs/binary.ts';
 import { structured, structuredKey } from '../../codecs/structured.ts';
 import { keyedInputsOf } from '../../dsl/build.ts';
 import type { ProcessorNode } from '../../dsl/graph.ts';
+import { type Store, storesOf } from '../../dsl/stores.ts';
 import { TailraceError } from '../../errors.ts';
 import { type Cells, formatOf, type Tables } from '../../state/cells.ts';
-import type { Shard } from '../../state/shard.ts';
-import { type StateSpec, storeName, ttlOf } from '../../state/spec.ts';
+import type { LocalState } from '../../state/local-state.ts';
+import { ttlOf } from '../../state/spec.ts';
+
+type Kinds = Readonly<Record<string, string>>;
 
 /** What an operator's state depends on, as far as it can be told without running user code. It is kept with the state. */
 export interface Shape {
   readonly keys: string;
-  /** Each store's kind, by name. */
-  readonly stores: Readonly<Record<string, string>>;
+  /** Each store's kind, by the name that it is stored under. */
+  readonly stores: Kinds;
+  /** The same for stores that hold another version's state, which is kept for that version's return. */
+  readonly dormant?: Kinds;
 }
 
 export function shapeCell(tables: Tables): Cells<Shape> {
   return tables.table('$shape', formatOf(structured<Shape>()));
 }
 
-function kindOf(spec: StateSpec<unknown>): string {
+function kindOf({ spec, shared }: Store): string {
   const ttl = ttlOf(spec);
-  return `${spec.timeRanges ? 'window' : spec.kind} state${ttl ? ` with a TTL on the ${ttl.clock} clock` : ''}`;
+  const kind = `${shared ? 'shared ' : ''}${spec.timeRanges ? 'window' : spec.kind} state`;
+  return ttl ? `${kind} with a TTL on the ${ttl.clock} clock` : kind;
 }
 
-export function shapeOf(node: ProcessorNode): Shape {
+function shapeOf(node: ProcessorNode): Shape {
   const [input] = keyedInputsOf(node);
   const byCodec = node.keyCodec === structuredKey() ? 'the default key codec' : 'a key codec of its own';
-  const stores = [
-    ...Object.entries(node.state).map(([field, spec]) => [storeName(field, spec), kindOf(spec)]),
-    ...Object.entries(node.shared).map(([field, spec]) => [storeName(field, spec), `shared ${kindOf(spec)}`]),
-  ];
   return {
     keys: input.kind === 'source' && input.keying === 'partition' ? 'partitions as keys' : byCodec,
-    stores: Object.fromEntries(stores),
+    stores: Object.fromEntries(storesOf(node).map((store) => [store.storedName, kindOf(store)])),
   };
 }
 
-/** Refuses a change that would leave stored entries out of the operator's reach. */
-export async function refuseReshaping(operator: string, before: Shape, now: Shape, shard: Shard): Promise<void> {
-  const refuse = (problem: string): never => {
-    const fix = 'Undo the change, or start that state afresh: rename the operator and delete its changelog topic.';
-    throw new TailraceError('TOPOLOGY_CHANGED', `The operator '${operator}' ${problem}. ${fix}`);
+/** The shape of an operator on state of the shape `before`. Refuses a change that would misread or orphan that state. */
+export async function reshape(node: ProcessorNode, before: Shape | undefined, localState: LocalState): Promise<Shape> {
+  const now = shapeOf(node);
+  if (!before) return now;
+  const afresh = 'Undo the change, or start that state afresh: rename the operator and delete its changelog topic.';
+  const refuse = (problem: string, fix = afresh): never => {
+    throw new TailraceError('TOPOLOGY_CHANGED', `The operator '${node.name}' ${problem}. ${fix}`);
   };
   if (before.keys !== now.keys) refuse(`wrote its state with ${before.keys}, and now has ${now.keys}`);
-  for (const [store, kind] of Object.entries(before.stores)) {
-    if (now.stores[store] === kind || (await shard.scan(store, '', endOfPrefix(''), 1)).length === 0) continue;
+
+  const known = { ...before.dormant, ...before.stores };
+  const added = Object.keys(now.stores).find((store) => !Object.hasOwn(known, store));
+  const dormant: [string, string][] = [];
+  for (const [store, kind] of Object.entries(known)) {
+    if (now.stores[store] === kind || (await localState.scan(store, '', endOfPrefix(''), 1)).length === 0) continue;
     if (Object.hasOwn(now.stores, store))
       refuse(`has ${kind} in the store '${store}', which is now ${now.stores[store]}`);
-    refuse(`no longer has the store '${store}', which holds state`);
+    // A store that only goes is a canary being rolled back. One that goes as another comes was most likely renamed.
+    if (added !== undefined && Object.hasOwn(before.stores, store)) {
+      refuse(
+        `no longer has the store '${store}', which holds state`,
+        `If it was renamed, say so in defineTopology: renamed: { stores: { '${added}': '${store}' } }. ` +
+          'Otherwise remove the one and add the other in two releases.',
+      );
+    }
+    dormant.push([store, kind]);
   }
+  return dormant.length > 0 ? { ...now, dormant: Object.fromEntries(dormant) } : now;
 }

@@ -1,119 +1,184 @@
-import type { Generation, Producer } from '../../kafka/port.ts';
-import { type RestoreProgress, restore } from '../changelog/changelog-reader.ts';
-import { Store } from '../changelog/state-store.ts';
-import { Loop } from '../commit/commit-loop.ts';
-import { Committer } from '../commit/committer.ts';
+import type { Generation } from '../../kafka/port.ts';
+import { ChangelogReader } from '../changelog/changelog-reader.ts';
+import { StateStore } from '../changelog/state-store.ts';
 import type { Environment } from '../environment.ts';
-import { findStartingPoints } from '../group/takeover.ts';
-import { transactionalId } from '../plan/names.ts';
+import { EvictionWatch } from '../group/evictions.ts';
+import type { Fencing } from '../group/fencing.ts';
+import { takeOver } from '../group/takeover.ts';
 import type { Plan, TaskSpec } from '../plan/plan.ts';
-import { finishesWithin, unlessAborted } from '../waiting.ts';
-import { Workshop } from './execution.ts';
-import { probe, startUpkeep } from './upkeep.ts';
+import { Condition } from '../waiting.ts';
+import { Execution } from './execution.ts';
+import { Recovery } from './recovery.ts';
+import { type Cohort, Task } from './task.ts';
 
-const CONNECTOR_CLOSE_MS = 5000;
+/** What the group wants of this instance, by task id. */
+export interface Roles {
+  readonly active: readonly string[];
+  readonly standby: readonly string[];
+}
 
-/**
- * One attempt at running the tasks of one assignment: take over, restore, process. It ends with the assignment, or with
- * the first failure, after which a new tenure starts again from what Kafka says was committed.
- */
-export class Tenure {
-  readonly shop: Workshop;
-  readonly specs: readonly TaskSpec[];
-  readonly restoring: RestoreProgress[] = [];
-  readonly #generation: Generation;
-  #producer: Producer | undefined;
-  #committer: Committer | undefined;
-  #loop: Loop | undefined;
+export interface TaskEvents {
+  /** A task has started, stopped or caught up. */
+  onChange(): void;
+  onFailure(error: unknown): void;
+}
 
-  constructor(env: Environment, plan: Plan, specs: readonly TaskSpec[], generation: Generation) {
-    const stores = specs.flatMap(({ part, partition }) =>
-      part.stateful.map((owner) => new Store(plan, owner, partition, env.directory)),
+/** Brings each task of this instance to the role that it is assigned, one independently of another. */
+export class TaskManager {
+  readonly changelogs: ChangelogReader;
+  roles: Roles = { active: [], standby: [] };
+  readonly #env: Environment;
+  readonly #plan: Plan;
+  readonly #fencing: Fencing;
+  readonly #events: TaskEvents;
+  readonly #recovery: Recovery;
+  readonly #tasks = new Map<string, Task>();
+  readonly #released = new Condition();
+  #execution: Execution | undefined;
+  /** Set from an assignment until all is revoked. */
+  #executing: { readonly unwanted: AbortController; readonly ended: Promise<void> } | undefined;
+
+  constructor(env: Environment, plan: Plan, fencing: Fencing, events: TaskEvents) {
+    this.#env = env;
+    this.#plan = plan;
+    this.#fencing = fencing;
+    this.#events = events;
+    this.#recovery = new Recovery(env, new EvictionWatch(env, plan.layout));
+    this.changelogs = new ChangelogReader(env, { onCaughtUp: events.onChange, onFailure: events.onFailure });
+  }
+
+  /** Active and standby, in the plan's order. */
+  get tasks(): Task[] {
+    return this.#plan.tasks.flatMap(({ id }) => this.#tasks.get(id) ?? []);
+  }
+
+  task(id: string): Task | undefined {
+    return this.#tasks.get(id);
+  }
+
+  /** Undefined while the outcome of a commit is in doubt. */
+  get execution(): Execution | undefined {
+    return this.#execution?.signal.aborted ? undefined : this.#execution;
+  }
+
+  /** Whether no other instance may have the task yet. */
+  holds(id: string): boolean {
+    return this.roles.active.includes(id) || this.task(id)?.owned === true;
+  }
+
+  assign(roles: Roles, generation: Generation): void {
+    this.roles = roles;
+    if (!this.#executing) {
+      const unwanted = new AbortController();
+      this.#executing = { unwanted, ended: this.#execute(generation, unwanted.signal).catch(this.#events.onFailure) };
+    }
+    this.#reconcile();
+  }
+
+  /** Stops all active tasks, after a last commit unless they are `lost` to others already. Standbys go on. */
+  async revokeAll(lost: boolean): Promise<void> {
+    if (lost) this.interrupt('The group evicted this instance.');
+    const executing = this.#executing;
+    this.roles = { ...this.roles, active: [] };
+    this.#reconcile();
+    await this.#allReleased();
+    executing?.unwanted.abort();
+    this.#execution?.fail(executing?.unwanted.signal.reason);
+    await executing?.ended;
+    this.#executing = undefined;
+  }
+
+  /** Drops all uncommitted work. */
+  interrupt(why: string): void {
+    this.#execution?.abandon(why);
+  }
+
+  /** Everything that work is waiting for just now, each in words that stay the same for as long as it does. */
+  waits(): string[] {
+    const { execution, roles } = this;
+    const starting = !execution && roles.active.length > 0 ? 'Kafka to start a transaction' : undefined;
+    const recovering = execution?.commits ? undefined : this.#recovery.waitingFor;
+    const own = [recovering ?? starting, ...this.tasks.map((task) => task.waitingFor)].filter(
+      (wait) => wait !== undefined,
     );
-    this.shop = new Workshop(env, plan, stores);
-    this.specs = specs;
-    this.#generation = generation;
+    return [...own, ...(execution?.waits() ?? []), ...this.changelogs.waits()];
   }
 
-  /** Whether the stores are restored and no commit's outcome is in doubt, so that they can be queried. */
-  get running(): boolean {
-    return this.#loop !== undefined && !this.shop.signal.aborted;
-  }
-
-  get commits(): number {
-    return this.#committer?.commits ?? 0;
-  }
-
-  /** Runs until `stop` aborts, which rejects if it comes before processing has begun. */
-  async run(stop: AbortSignal, onRunning: () => void): Promise<void> {
-    const { shop } = this;
-    const onStop = (): void => (this.#loop ? shop.wakeup.notify() : shop.fail(stop.reason));
-    stop.addEventListener('abort', onStop);
-    try {
-      stop.throwIfAborted();
-      this.#loop = new Loop(shop, await this.#prepare());
-      for (const lane of shop.scheduler.connectorLanes) lane.start();
-      if (shop.lanes.length > 0) startUpkeep(shop);
-      onRunning();
-      await this.#loop.run(stop);
-    } catch (error) {
-      shop.fail(error);
-      throw shop.signal.reason;
-    } finally {
-      stop.removeEventListener('abort', onStop);
-      await this.#close();
+  /** Keeps an execution running, for as long as the instance has an assignment. */
+  async #execute(generation: Generation, unwanted: AbortSignal): Promise<void> {
+    while (!unwanted.aborted) {
+      let execution: Execution | undefined;
+      try {
+        execution = this.#execution = await Execution.open(this.#env, this.#plan, generation, unwanted);
+        if (unwanted.aborted) execution.fail(unwanted.reason);
+        this.#reconcile();
+        await execution.run();
+      } catch (error) {
+        await this.#allReleased();
+        this.#execution = undefined;
+        if (unwanted.aborted && error === unwanted.reason) return;
+        const attempt = { commits: execution?.commits ?? 0, slowest: execution?.tasks.scheduler.slowest };
+        await this.#recovery.after(error, attempt, unwanted);
+      }
     }
   }
 
-  /** Resolves once all input so far, and all that it leads to within this instance, is processed and committed. */
-  async settle(): Promise<void> {
-    const { shop } = this;
-    const loop = this.#loop as Loop;
-    for (let commits = -1; commits !== this.commits; ) {
-      commits = this.commits;
-      if (shop.lanes.length > 0) await probe(shop);
-      const quiet = new Promise<void>((resolve) => {
-        loop.onQuiet = () => shop.lanes.every((lane) => lane.caughtUp) && resolve();
-      });
-      shop.wakeup.notify();
-      await unlessAborted(quiet, shop.signal);
+  /** Takes every step towards the roles that can be taken now. Whatever ends later calls it again. */
+  #reconcile(): void {
+    const { execution, roles } = this;
+    const gained: Task[] = [];
+    for (const spec of this.#plan.tasks) {
+      const task = this.task(spec.id);
+      if (roles.active.includes(spec.id)) {
+        if (!task?.owned) gained.push(task ?? this.#create(spec));
+      } else if (task?.owned) {
+        task.revoke();
+      } else if (roles.standby.includes(spec.id)) {
+        (task ?? this.#create(spec)).standBy();
+      } else {
+        task?.close();
+        this.#tasks.delete(spec.id);
+      }
     }
+    if (execution && gained.length > 0) this.#activate(gained, execution);
+    this.#released.notifyAll();
+    this.#events.onChange();
   }
 
-  async #prepare(): Promise<Committer> {
-    const { env, plan, stores, signal } = this.shop;
-    const { appId } = plan.layout;
-    // A new producer settles the transaction that the last one left in doubt.
-    const producer = await unlessAborted(
-      env.driver.createProducer(transactionalId(appId, env.directory.instanceId)),
-      signal,
-    );
-    this.#producer = producer;
-    const starts =
-      this.specs.length > 0 ? await unlessAborted(findStartingPoints(env, plan, this.specs), signal) : new Map();
-
-    // Committing the same offsets again proves that the assignment still holds, and tells a successor whom to fence.
-    if (starts.size > 0) {
-      await unlessAborted(producer.sendOffsets(appId, [...starts.values()], this.#generation), signal);
-      await unlessAborted(producer.commit(), signal);
-    }
-    if (stores.length > 0) await restore(env, stores, this.restoring, signal);
-    for (const spec of this.specs) await this.shop.addTask(spec, starts);
-    signal.throwIfAborted();
-    this.#committer = new Committer(this.shop, producer, this.#generation, starts);
-    return this.#committer;
+  #create(spec: TaskSpec): Task {
+    const task = new Task(spec, StateStore.allOf(spec, this.#plan, this.#env.directory), this.changelogs);
+    this.#tasks.set(spec.id, task);
+    return task;
   }
 
-  async #close(): Promise<void> {
-    const { env, reader, scheduler, fail } = this.shop;
-    fail(new Error('The tenure has ended.'));
-    // A commit that lands late must not touch the stores under the next tenure's restore.
-    await this.#committer?.inFlight;
-    const connectors = Promise.all(scheduler.connectorLanes.map((lane) => lane.stopped));
-    await Promise.all([
-      reader.close(),
-      this.#producer?.close(),
-      finishesWithin(env.clock, CONNECTOR_CLOSE_MS, connectors),
-    ]);
+  #activate(tasks: readonly Task[], execution: Execution): void {
+    const { clock, logger, finite } = this.#env;
+    const startedAt = clock.now();
+    const restores: Promise<number>[] = [];
+    const allRestored = Promise.resolve().then(() => Promise.allSettled(restores));
+    // With nothing at work that they could hold up, tasks start together, so that no partition has a head start.
+    const together = execution.tasks.all.length === 0;
+    const cohort: Cohort = {
+      takeover: takeOver(
+        this.#env,
+        this.#plan,
+        tasks.map(({ spec }) => spec),
+        this.#fencing,
+      ),
+      join(restored) {
+        restores.push(restored);
+        return together ? allRestored : restored;
+      },
+      onRunning: this.#events.onChange,
+    };
+    for (const task of tasks) task.activate(execution, cohort).then(() => this.#reconcile(), this.#events.onFailure);
+    void allRestored.then((outcomes) => {
+      const records = outcomes.reduce((sum, outcome) => sum + (outcome.status === 'fulfilled' ? outcome.value : 0), 0);
+      if (records > 0 && !finite) logger.info({ records, ms: clock.now() - startedAt }, 'Restored state');
+    });
+  }
+
+  #allReleased(): Promise<void> {
+    return this.#released.until(() => !this.tasks.some(({ owned }) => owned));
   }
 }

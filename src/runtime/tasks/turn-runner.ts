@@ -1,45 +1,51 @@
 import { encodeValue } from '../../codecs/basic.ts';
 import { NotReady } from '../../codecs/codec.ts';
-import { buildGraph } from '../../dsl/build.ts';
-import type { AsyncNode, Node, OutputNode, ShuffleNode, SinkConnectorNode } from '../../dsl/graph.ts';
-import type { Keyed } from '../../dsl/keyed.ts';
-import { isFaultOfRecord } from '../../dsl/reading.ts';
-import { type RawFields, setActiveTurn, Turn, type TurnHost } from '../../dsl/turn.ts';
+import { type AsyncNode, type OutputNode, type ShuffleNode, type SinkConnectorNode, titleOf } from '../../dsl/graph.ts';
+import { Keyed } from '../../dsl/keyed.ts';
+import type { RawFields } from '../../dsl/reading.ts';
+import { isFaultOfRecord } from '../../dsl/source.ts';
+import { setActiveTurn, Turn, type TurnHost } from '../../dsl/turn.ts';
 import { partitionFor } from '../../kafka/partitioner.ts';
 import type { Payload } from '../../kafka/records/batch.ts';
 import type { Metrics } from '../../metrics.ts';
+import type { Outbox } from '../commit/outbox.ts';
+import type { Environment } from '../environment.ts';
 import type { TaskSpec } from '../plan/plan.ts';
 import { DEAD_LETTERS } from '../series.ts';
-import type { Workshop } from './execution.ts';
-import { deadLetter, fatalError, type Subject } from './failure.ts';
+import type { AsyncCalls, Call } from './async-calls.ts';
+import { deadLetter, fatalError, placeOf, type Subject } from './failure.ts';
 import { Guard } from './guard.ts';
-import type { Lane } from './inputs/input-partition.ts';
-import type { Operator } from './operator.ts';
-import type { Origin } from './repartition-writer.ts';
+import type { Origin, RepartitionWriter } from './repartition-writer.ts';
 
-/** One partition of one sub-topology: its own copy of the graph, and the turns that run on it. */
-export class Task implements TurnHost {
-  readonly id: string;
+/** Where all that a turn emits goes. The tasks of an instance share it. */
+export interface Outlets {
+  readonly outbox: Outbox;
+  /** By the name of the shuffle or sink. */
+  readonly repartitions: ReadonlyMap<string, RepartitionWriter>;
+  readonly deadLetters: string | undefined;
+  readonly scheduler: { readonly calls: AsyncCalls; lastTask: Pick<TurnRunner, 'task' | 'depth'> | undefined };
+}
+
+/** Runs the turns of one task: the synchronous processing of a record or a timer, to the next shuffle or output. */
+export class TurnRunner implements TurnHost {
+  readonly task: TaskSpec;
   readonly partition: number;
-  /** How far its nearest input is from the sources. */
+  /** How far the task's nearest input is from the sources. */
   readonly depth: number;
-  readonly shop: Workshop;
   readonly metrics: Metrics;
-  readonly nodes: readonly Node[];
-  readonly lanes: Lane[] = [];
-  readonly operators: Operator[] = [];
   readonly guard: Guard | undefined;
+  readonly #clock: Environment['clock'];
+  readonly #outlets: Outlets;
   readonly #turn = new Turn(this);
 
-  constructor({ id, partition, part }: TaskSpec, shop: Workshop) {
-    const { topology, settings, deadLetters } = shop.plan.layout;
-    this.id = id;
-    this.partition = partition;
-    this.depth = Math.min(...part.inputs.map(({ depth }) => depth));
-    this.shop = shop;
-    this.metrics = shop.env.metrics;
-    this.nodes = buildGraph(topology, settings, shop.fail);
-    this.guard = deadLetters === undefined ? undefined : new Guard(this.operators);
+  constructor(task: TaskSpec, { clock, metrics }: Pick<Environment, 'clock' | 'metrics'>, outlets: Outlets) {
+    this.task = task;
+    this.partition = task.partition;
+    this.depth = Math.min(...task.part.inputs.map(({ depth }) => depth));
+    this.metrics = metrics;
+    this.guard = outlets.deadLetters === undefined ? undefined : new Guard();
+    this.#clock = clock;
+    this.#outlets = outlets;
   }
 
   begin(origin: Origin, raw?: RawFields): Turn {
@@ -52,7 +58,7 @@ export class Task implements TurnHost {
     turn.failure = undefined;
     turn.touched = false;
     setActiveTurn(turn);
-    this.shop.scheduler.lastTask = this;
+    this.#outlets.scheduler.lastTask = this;
     return turn;
   }
 
@@ -63,16 +69,11 @@ export class Task implements TurnHost {
     setActiveTurn(undefined);
     if (!failure) return this.guard?.keep();
     if (failure.error instanceof NotReady) throw failure.error;
-    if (!this.guard || !isFaultOfRecord(failure.error)) throw fatalError(failure, turn, this.id);
+    if (!this.guard || !isFaultOfRecord(failure.error)) throw fatalError(failure, turn, this.task.id);
 
     this.guard.discard();
-    const letters = this.shop.outbox.writer(this.shop.plan.layout.deadLetters as string);
-    letters.append(
-      this.partition % letters.partitions,
-      null,
-      deadLetter(failure, turn, subject),
-      this.shop.env.clock.now(),
-    );
+    const letters = this.#outlets.outbox.writer(this.#outlets.deadLetters as string);
+    letters.append(this.partition % letters.partitions, null, deadLetter(failure, turn, subject), this.#clock.now());
     this.metrics.add(DEAD_LETTERS);
   }
 
@@ -83,16 +84,16 @@ export class Task implements TurnHost {
   }
 
   shuffle(node: ShuffleNode | SinkConnectorNode, element: Keyed<unknown, unknown>): void {
-    const route = this.shop.route(node.name);
-    if (!this.guard) return route.send(element, this.#turn);
+    const writer = this.#outlets.repartitions.get(node.name) as RepartitionWriter;
+    if (!this.guard) return writer.send(element, this.#turn);
     // A value that cannot be encoded has to fail its own turn, wherever its task happens to run.
     encodeValue(node.valueCodec, element.value);
     const origin = this.#origin();
-    this.guard.later(() => route.send(element, origin));
+    this.guard.later(() => writer.send(element, origin));
   }
 
   write(node: OutputNode, key: Payload | null, value: Payload | null): void {
-    const writer = this.shop.outbox.writer(node.name);
+    const writer = this.#outlets.outbox.writer(node.name);
     const { partitions } = writer;
     const partition = key === null || partitions === 1 ? this.partition % partitions : partitionFor(key, partitions);
     const { timestamp, headers } = this.#turn;
@@ -100,9 +101,15 @@ export class Task implements TurnHost {
     else writer.append(partition, key, value, timestamp, headers);
   }
 
-  defer(node: AsyncNode, element: unknown, call: (signal: AbortSignal) => Promise<unknown>): void {
+  defer(node: AsyncNode, element: unknown, make: Call['make']): void {
     const origin = this.#origin();
-    const add = (): void => this.shop.scheduler.calls.add(this, node, { origin, element, call });
+    const deliver: Call['deliver'] = (outcome) =>
+      this.run(origin, element instanceof Keyed ? element : { value: element }, (turn) => {
+        if (outcome.status === 'fulfilled') node.deliver(outcome.value);
+        else turn.fail(outcome.reason, titleOf(node));
+      });
+    const add = (): void =>
+      this.#outlets.scheduler.calls.add(node, { make, deliver, place: () => placeOf(origin, this.task.id) });
     if (this.guard) this.guard.later(add);
     else add();
   }

@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { recording } from '../../../scripts/support/recordings.ts';
 import transactions from '../../../topology/transactions.ts';
-import { replayLines } from '../../support/rehearse.ts';
+import { replayLines } from '../../support/embedded.ts';
 import { BANK_SETTINGS, commitsIn, ORDERS_SETTINGS, truthOf } from '../../support/truth.ts';
 
 describe.each([

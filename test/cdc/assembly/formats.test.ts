@@ -3,7 +3,7 @@ import { recording } from '../../../scripts/support/recordings.ts';
 import { fromCaptured } from '../../../src/capture/read.ts';
 import transactions from '../../../topology/transactions.ts';
 import { serveRegistry } from '../../avro/mock-registry.ts';
-import { rehearse, replayLines } from '../../support/rehearse.ts';
+import { replayLines, runEmbedded } from '../../support/embedded.ts';
 import { commitsIn, ORDERS_SETTINGS, truthOf } from '../../support/truth.ts';
 
 const SEEDS = Number(process.env.SHUFFLE_SEEDS ?? 2);
@@ -71,7 +71,7 @@ it('loses nothing in a restart across a schema change, with transactions pending
   const records = recording('orders-avro').map(fromCaptured);
   const partitions = {};
   for (const { topic, partition } of records) partitions[topic] = Math.max(partitions[topic] ?? 0, partition + 1);
-  const app = rehearse(transactions, partitions, { settings: AVRO });
+  const app = runEmbedded(transactions, partitions, { settings: AVRO });
   const isOldOrder = ({ topic, value }) => topic.endsWith('.orders') && value?.[4] === 3;
 
   // Each partition's orders up to the first in a new schema, and no marker: all of them are pending.

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { seededRandom } from '../../../src/random.ts';
 import transactions from '../../../topology/transactions.ts';
-import { replayLines } from '../../support/rehearse.ts';
+import { replayLines } from '../../support/embedded.ts';
 import { history, linesOf, SETTINGS, withResends } from './database.ts';
 
 const scenario = fc.record({

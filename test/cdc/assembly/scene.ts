@@ -1,6 +1,6 @@
 import { seededRandom } from '../../../src/random.ts';
 import transactions from '../../../topology/transactions.ts';
-import { rehearse, replayLines } from '../../support/rehearse.ts';
+import { replayLines, runEmbedded } from '../../support/embedded.ts';
 import { endMarker, envelope, recordOf } from '../dialects/records.ts';
 
 // Small streams written by hand: tables `a` and `b`, whose rows are told apart by a name.
@@ -72,7 +72,7 @@ export function live(settings = {}) {
   };
   const all = { ...SETTINGS, ...settings };
   const topics = Object.fromEntries([...all.topics.split(',').map((topic) => [topic, 2]), [all.markers, 1]]);
-  const app = rehearse(transactions, topics, { settings: all, logger });
+  const app = runEmbedded(transactions, topics, { settings: all, logger });
   return Object.assign(app, {
     warnings,
     async take(...lines) {

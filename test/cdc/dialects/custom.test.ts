@@ -2,7 +2,7 @@ import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'nod
 import { join } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
 import { CACHE, ROOT } from '../../../scripts/support/paths.ts';
-import { replayLines } from '../../support/rehearse.ts';
+import { replayLines } from '../../support/embedded.ts';
 import { line } from '../assembly/scene.ts';
 
 it("runs the manual's own dialect", async () => {

@@ -3,7 +3,7 @@ import { map } from 'rxjs';
 import { expect, it } from 'vitest';
 import { column, fromDelta, mergeIntoDelta, toDelta } from '../../../src/connectors/delta/index.ts';
 import { defineTopology, json, source, to, topic } from '../../../src/index.ts';
-import { rehearse, replayLines } from '../../support/rehearse.ts';
+import { replayLines, runEmbedded } from '../../support/embedded.ts';
 import { append, everyType, newFolder, notes, notesFrom, openTable, randomRows, readTable } from './support.ts';
 
 const input = () => source(topic('in', { value: json() }));
@@ -24,7 +24,7 @@ it('copies every type from one table to another', async () => {
 
 it('holds back an unfinished transaction, and loses and repeats nothing over a restart', async () => {
   const path = newFolder();
-  const app = rehearse(
+  const app = runEmbedded(
     topology(() => input().pipe(counting(path))),
     { in: 1 },
   );
@@ -45,7 +45,7 @@ it('dead-letters a row that does not fit, before it can block the sink', async (
       map((row) => ({ row })),
       toDelta({ name: 'notes', path, columns: notes }),
     );
-  const app = rehearse(topology(write, { deadLetters: () => 'dead' }), { in: 1 });
+  const app = runEmbedded(topology(write, { deadLetters: () => 'dead' }), { in: 1 });
   await app.send('in', [{ id: 'one' }, { id: 2, text: 'new' }]);
   expect(await readTable(path, notes)).toEqual(notesFrom(2, 1));
   expect(app.values('dead')).toEqual([expect.stringContaining("id: 'one' is not a 64-bit integer")]);
@@ -53,7 +53,7 @@ it('dead-letters a row that does not fit, before it can block the sink', async (
 
 it('stops at a merge that changes the key, and says which', async () => {
   const path = newFolder();
-  const app = rehearse(
+  const app = runEmbedded(
     topology(() => input().pipe(counting(path, () => ({ id: 9n })))),
     { in: 1 },
   );
@@ -68,7 +68,7 @@ it('follows a table from where it stopped', async () => {
       map(({ row }) => row.id),
       to(topic('ids', { value: json() })),
     );
-  const app = rehearse(topology(follow), {});
+  const app = runEmbedded(topology(follow), {});
   for (const first of [0, 2]) {
     await append(table, notesFrom(first, 2));
     await app.settle();
@@ -83,7 +83,7 @@ it('stops rather than fill a replaced target with only the newer rows', async ()
   await openTable(path, counts);
   const merge = () =>
     fromDelta({ name: 'notes', path: from, columns: notes, target: { name: 'counts', path } }).pipe(counting(path));
-  const app = rehearse(topology(merge), {});
+  const app = runEmbedded(topology(merge), {});
   await app.settle();
   await app.stop();
   rmSync(path, { recursive: true });

@@ -4,6 +4,7 @@ import { freePort, LOOPBACK } from '../../../scripts/support/ports.ts';
 import { Child, type ChildOptions } from '../../../scripts/support/process.ts';
 import { commandOf, TAILRACE } from '../../../scripts/support/runtimes.ts';
 import type { WaitOptions } from '../../../scripts/support/wait.ts';
+import { createClient } from '../../../src/client/index.ts';
 
 export interface SpawnOptions extends ChildOptions {
   readonly runtime?: 'node' | 'deno';
@@ -50,7 +51,12 @@ export async function startInstance(topology: string, options: RunOptions) {
     return response?.ok;
   };
   const ready = async (wait?: WaitOptions) => void (await child.waitFor('/readyz to answer 200', isReady, wait));
-  return Object.assign(child, { url, stateDir, ready });
+  /** Its own entry in /v1/instances. */
+  const status = async () => {
+    const { items, self } = await createClient(url).instances();
+    return items.find(({ id }) => id === self) as (typeof items)[number];
+  };
+  return Object.assign(child, { url, stateDir, ready, status });
 }
 
 export type Instance = Awaited<ReturnType<typeof startInstance>>;

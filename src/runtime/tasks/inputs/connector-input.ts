@@ -3,12 +3,12 @@ import type { ConnectorContext } from '../../../dsl/connector.ts';
 import { messageOf, TailraceError } from '../../../errors.ts';
 import { CONNECTOR_FAILURES, CONNECTOR_UP } from '../../series.ts';
 import { backoffMs } from '../../waiting.ts';
-import { Lane } from './input-partition.ts';
+import { InputPartition } from './input-partition.ts';
 
 const MAX_BACKOFF_MS = 10_000;
 
-/** A lane that talks to an external system beside the processing loop, and leaves its turns for that loop to take. */
-export abstract class ConnectorLane extends Lane {
+/** An input that talks to an external system beside the processing loop, and leaves its turns for that loop to take. */
+export abstract class ConnectorInput extends InputPartition {
   /** Whether the external system has been reached. */
   working = false;
   #failures = 0;
@@ -27,10 +27,10 @@ export abstract class ConnectorLane extends Lane {
   protected abstract work(context: ConnectorContext): Promise<void>;
 
   start(): void {
-    this.#running = this.#keepWorking().catch(this.task.shop.fail);
+    this.#running = this.#keepWorking().catch(this.host.fail);
   }
 
-  /** Settles once the connector is closed, after the tenure's signal has aborted. */
+  /** Settles once the connector is closed, after the task's signal has aborted. */
   get stopped(): Promise<void> {
     return this.#running;
   }
@@ -44,23 +44,23 @@ export abstract class ConnectorLane extends Lane {
     return this.#probedAt;
   }
 
-  protected get name(): string {
+  get name(): string {
     return this.input.nodes[0].name;
   }
 
   protected noteSuccess(): void {
-    const { env, wakeup } = this.task.shop;
+    const { env, notify } = this.host;
     if (this.#failures > 0 && !this.preparing) {
       env.logger.info({ connector: this.name }, 'The connector is working again');
       this.#failures = 0;
     }
     this.working = true;
     env.metrics.set(CONNECTOR_UP, this.name, 1);
-    wakeup.notify();
+    notify();
   }
 
   async #keepWorking(): Promise<void> {
-    const { env, plan, signal } = this.task.shop;
+    const { env, plan, signal } = this.host;
     const { clock, logger, metrics } = env;
     const gauge: ConnectorContext['gauge'] = (spec, value, label = '') => metrics.set(spec, label, value);
     while (!signal.aborted) {

@@ -3,19 +3,19 @@ import type { ConnectorContext } from '../../../dsl/connector.ts';
 import type { SourceBatch, SourceReader } from '../../../dsl/external-source.ts';
 import type { SourceConnectorNode } from '../../../dsl/graph.ts';
 import { NO_HEADERS } from '../../../dsl/turn.ts';
-import type { PartitionOffset } from '../../../kafka/port.ts';
 import { type Cells, formatOf } from '../../../state/cells.ts';
-import type { Store, WrittenTo } from '../../changelog/state-store.ts';
+import { Wakeup } from '../../../wakeup.ts';
+import type { StateStore } from '../../changelog/state-store.ts';
 import type { Input } from '../../plan/layout.ts';
-import { unlessAborted, Wakeup } from '../../waiting.ts';
-import type { Task } from '../turn-runner.ts';
-import { ConnectorLane } from './connector-input.ts';
+import { unlessAborted } from '../../waiting.ts';
+import { ConnectorInput } from './connector-input.ts';
+import type { InputHost, StartingPoint } from './input-partition.ts';
 
 /** Boxed, so that a batch's position is told from the last one's by identity. */
 type Mark = { readonly position: unknown };
 
 /** Reads an external source one batch ahead. Its position is state. Its Kafka offset is there only to fence commits. */
-export class ExternalSourceLane extends ConnectorLane {
+export class ExternalSourceInput extends ConnectorInput {
   readonly position: number = 0;
   readonly #node: SourceConnectorNode;
   readonly #stored: Cells<unknown>;
@@ -27,13 +27,21 @@ export class ExternalSourceLane extends ConnectorLane {
   #committed: Mark;
   #exhausted = false;
 
-  constructor(task: Task, input: Input, start: PartitionOffset, node: SourceConnectorNode, store: Store) {
-    super(task, input, start);
+  constructor(host: InputHost, input: Input, start: StartingPoint, node: SourceConnectorNode, store: StateStore) {
+    super(host, input, start);
     this.#node = node;
     this.#stored = store.open().table('$position', formatOf(structured()));
     this.#processed = this.#inFlight = this.#committed = { position: this.#stored.get('') };
-    this.#wakeup = new Wakeup(task.shop.env.clock);
-    task.shop.signal.addEventListener('abort', this.#wakeup.notify);
+    this.#wakeup = new Wakeup(host.env.clock);
+    host.signal.addEventListener('abort', this.#wakeup.notify);
+  }
+
+  /** It cannot know that the source has more. */
+  readonly waitingFor: undefined;
+
+  /** Its partition only stands for its task, and has nothing to read. */
+  override get lag(): number {
+    return 0;
   }
 
   override get caughtUp(): boolean {
@@ -51,8 +59,8 @@ export class ExternalSourceLane extends ConnectorLane {
   step(): boolean {
     if (!this.#waiting) return false;
     const { values, position } = this.#waiting;
-    const origin = { place: undefined, offset: -1, timestamp: this.task.shop.env.clock.now(), headers: NO_HEADERS };
-    for (const value of values) this.task.run(origin, { value }, () => this.#node.deliver(value));
+    const origin = { place: undefined, offset: -1, timestamp: this.host.env.clock.now(), headers: NO_HEADERS };
+    for (const value of values) this.turns.run(origin, { value }, () => this.#node.deliver(value));
     this.#stored.set('', position);
     this.#processed = { position };
     this.uncounted += values.length;
@@ -66,8 +74,8 @@ export class ExternalSourceLane extends ConnectorLane {
     this.#inFlight = this.#processed;
   }
 
-  override confirm(written: WrittenTo): void {
-    super.confirm(written);
+  override confirm(): void {
+    super.confirm();
     if (this.#committed === this.#inFlight) return;
     this.#committed = this.#inFlight;
     this.#reader?.committed?.(this.#committed.position);
@@ -82,7 +90,7 @@ export class ExternalSourceLane extends ConnectorLane {
     // After a failure, what was read has to commit first, so that the source is opened at a committed position.
     await until(() => !this.#waiting && this.#committed === this.#processed);
     if (signal.aborted) return;
-    const untilCaughtUp = this.task.shop.env.finite;
+    const untilCaughtUp = this.host.env.finite;
     const reader = await this.#node.source.open(this.#committed.position, { ...context, untilCaughtUp });
     try {
       this.#reader = reader;
@@ -96,7 +104,7 @@ export class ExternalSourceLane extends ConnectorLane {
         this.noteSuccess();
       }
       this.#exhausted = true;
-      this.task.shop.wakeup.notify();
+      this.host.notify();
       // The reader stays open to hear of the last commit.
       await until(() => false);
     } finally {

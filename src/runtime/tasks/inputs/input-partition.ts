@@ -1,36 +1,66 @@
-import type { PartitionOffset, TopicPartition } from '../../../kafka/port.ts';
-import type { WrittenTo } from '../../changelog/state-store.ts';
+import type { CommittedOffset, Reader, TopicPartition } from '../../../kafka/port.ts';
+import type { Environment } from '../../environment.ts';
 import type { Input } from '../../plan/layout.ts';
-import type { Task } from '../turn-runner.ts';
+import type { Plan } from '../../plan/plan.ts';
+import type { TurnRunner } from '../turn-runner.ts';
+
+/** Where an input partition carries on, with this instance written in as its owner. */
+export interface StartingPoint extends CommittedOffset {
+  /** The high watermark once the earlier owners had finished. */
+  readonly end: number;
+}
+
+/** What an input partition needs of the task that it feeds. */
+export interface InputHost {
+  readonly env: Environment;
+  readonly plan: Plan;
+  readonly turns: TurnRunner;
+  readonly reader: Reader;
+  /** Aborts when the task stops running. */
+  readonly signal: AbortSignal;
+  /** Tells the commit loop that there may be work. */
+  notify(): void;
+  fail(error: unknown): void;
+}
 
 /** One partition of one of a task's inputs. */
-export abstract class Lane implements TopicPartition {
+export abstract class InputPartition implements TopicPartition {
   readonly topic: string;
   readonly partition: number;
   /** How many the topic has. */
   readonly partitions: number;
   readonly input: Input;
-  readonly task: Task;
+  /** How far it is from the sources. */
+  readonly depth: number;
   committed: number;
   /** The high watermark, when it was last asked for. */
   end: number;
-  /** The time as of which all that this lane gets, from however far upstream, has been processed. */
+  /** The time as of which all that it gets, from however far upstream, has been processed. */
   progress: number = Number.NEGATIVE_INFINITY;
   /** Records processed since the metrics were last told. */
   uncounted = 0;
+  protected readonly host: InputHost;
+  protected readonly turns: TurnRunner;
+  readonly #metadata: string;
   #sealed: number;
 
-  constructor(task: Task, input: Input, start: PartitionOffset) {
+  constructor(host: InputHost, input: Input, start: StartingPoint) {
     this.topic = start.topic;
     this.partition = start.partition;
-    this.partitions = task.shop.plan.topic(start.topic).partitions;
+    this.partitions = host.plan.topic(start.topic).partitions;
     this.input = input;
-    this.task = task;
+    this.depth = input.depth;
+    this.host = host;
+    this.turns = host.turns;
     this.committed = this.end = this.#sealed = start.offset;
+    this.#metadata = start.metadata;
   }
 
   /** The offset to commit. */
   abstract get position(): number;
+
+  /** What keeps it from records that it knows of. */
+  abstract get waitingFor(): string | undefined;
 
   /** The value that `progress` can move on to. */
   abstract reached(): number;
@@ -38,6 +68,10 @@ export abstract class Lane implements TopicPartition {
   /** Learns where the partition ended at `time`. */
   probed(_time: number, end: number): void {
     this.end = end;
+  }
+
+  get lag(): number {
+    return Math.max(this.end - this.position, 0);
   }
 
   get caughtUp(): boolean {
@@ -48,11 +82,15 @@ export abstract class Lane implements TopicPartition {
     return this.position !== this.#sealed;
   }
 
+  get offset(): CommittedOffset {
+    return { topic: this.topic, partition: this.partition, offset: this.position, metadata: this.#metadata };
+  }
+
   seal(): void {
     this.#sealed = this.position;
   }
 
-  confirm(_written: WrittenTo): void {
+  confirm(): void {
     this.committed = this.#sealed;
   }
 }

@@ -1,40 +1,46 @@
 import { NotReady } from '../../../codecs/codec.ts';
 import { setActiveTurn, type Turn } from '../../../dsl/turn.ts';
 import { PartitionCursor } from '../../../kafka/partition-cursor.ts';
-import type { PartitionOffset } from '../../../kafka/port.ts';
+import { partitionName } from '../../../kafka/partition-name.ts';
 import type { RecordCursor } from '../../../kafka/records/cursor.ts';
 import type { Input } from '../../plan/layout.ts';
 import { awaitReady } from '../../waiting.ts';
 import type { Subject } from '../failure.ts';
-import type { Task } from '../turn-runner.ts';
-import { Lane } from './input-partition.ts';
+import { type InputHost, InputPartition, type StartingPoint } from './input-partition.ts';
 
-/** A lane whose records the scheduler takes one at a time, in step with the other lanes'. */
-export abstract class RecordLane extends Lane {
+/** An input whose records the scheduler takes one at a time, in step with the other inputs'. */
+export abstract class RecordInput extends InputPartition {
   readonly cursor: PartitionCursor;
   /** The head record's place in the order. */
   rank = 0;
-  /** Whether its records go ahead of the other lanes', whatever their timestamps. */
+  /** Whether its records go ahead of the other inputs', whatever their timestamps. */
   readonly eager: boolean;
-  #paused = false;
+  #pause: NotReady | undefined;
 
-  constructor(task: Task, input: Input, start: PartitionOffset) {
-    super(task, input, start);
+  constructor(host: InputHost, input: Input, start: StartingPoint) {
+    super(host, input, start);
     this.eager = input.nodes.some((node) => node.kind === 'source' && node.eager);
-    this.cursor = new PartitionCursor(task.shop.reader, start);
+    this.end = start.end;
+    this.cursor = new PartitionCursor(host.reader, start);
   }
 
   get position(): number {
     return this.cursor.position;
   }
 
-  /** Whether a record is on its way, which the other lanes must not run ahead of. */
+  /** Whether a record is on its way, which the other inputs must not run ahead of. */
   get awaited(): boolean {
-    return this.#paused || !this.cursor.atEnd;
+    return this.#pause !== undefined || !this.cursor.atEnd;
+  }
+
+  get waitingFor(): string | undefined {
+    const place = `offset ${this.position} of ${partitionName(this)}`;
+    if (this.#pause) return `a codec that is ${this.#pause.message}, at ${place}`;
+    return this.cursor.atEnd || this.cursor.hasHead ? undefined : `Kafka to send ${place}`;
   }
 
   head(): RecordCursor | undefined {
-    return this.#paused ? undefined : this.cursor.head();
+    return this.#pause ? undefined : this.cursor.head();
   }
 
   /** Processes the head record. */
@@ -44,15 +50,18 @@ export abstract class RecordLane extends Lane {
   protected finish(turn: Turn, subject?: Subject): void {
     const pause = turn.failure?.error;
     if (pause instanceof NotReady && !turn.touched) {
-      const { env, signal, wakeup, fail } = this.task.shop;
+      const { env, signal, notify, fail } = this.host;
       setActiveTurn(undefined);
-      this.#paused = true;
-      awaitReady(pause, env.clock, env.logger, signal).then(() => {
-        this.#paused = false;
-        wakeup.notify();
-      }, fail);
+      this.#pause = pause;
+      awaitReady(pause, env.clock, env.logger, signal).then(
+        () => {
+          this.#pause = undefined;
+          notify();
+        },
+        (error) => signal.aborted || fail(error),
+      );
     } else {
-      this.task.end(subject);
+      this.turns.end(subject);
       this.cursor.pop();
       this.uncounted++;
     }

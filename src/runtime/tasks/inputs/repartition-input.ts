@@ -3,57 +3,44 @@ import type { Codec } from '../../../codecs/codec.ts';
 import { type ShuffleNode, titleOf } from '../../../dsl/graph.ts';
 import { Keyed } from '../../../dsl/keyed.ts';
 import { partitionName, partitionsOf } from '../../../kafka/partition-name.ts';
-import type { PartitionOffset } from '../../../kafka/port.ts';
 import type { RecordCursor } from '../../../kafka/records/cursor.ts';
-import type { WrittenTo } from '../../changelog/state-store.ts';
 import type { Input } from '../../plan/layout.ts';
 import { readShuffleRecord, type ShuffleElement } from '../repartition-format.ts';
-import type { Handover } from '../repartition-writer.ts';
-import type { Task } from '../turn-runner.ts';
-import { RecordLane } from './record-input.ts';
+import type { Channel, Handover, LocalReader } from '../repartition-writer.ts';
+import type { InputHost, StartingPoint } from './input-partition.ts';
+import { RecordInput } from './record-input.ts';
 
 /** The reading side of a shuffle's partition. */
-export class ShuffleLane extends RecordLane {
-  /** All that this instance's tasks wrote here, under this owner or an earlier one, lies below this offset. */
-  barrier = 0;
+export class RepartitionInput extends RecordInput implements LocalReader {
+  readonly channel: Channel;
   readonly #node: ShuffleNode;
-  /** The progress of each lane that writes here, on whichever instance it runs. */
+  /** The progress of each input partition that writes here, on whichever instance it runs. */
   readonly #reports: Map<string, number>;
-  /** This instance's own reports, until the lane has read all that they cover. */
+  /** This instance's own reports, until the input has read all that they cover. */
   readonly #heldReports = new Map<string, number>();
   /** The least of the reports, unless one has moved since it was worked out. */
   #least: number | undefined;
   /** The head record, once it is known to be an element. */
   #element: ShuffleElement | undefined;
-  #writtenOpen = false;
-  #writtenInFlight = false;
 
-  constructor(task: Task, input: Input, start: PartitionOffset, node: ShuffleNode) {
-    super(task, input, start);
+  constructor(host: InputHost, input: Input, start: StartingPoint, node: ShuffleNode, channel: Channel) {
+    super(host, input, start);
+    this.channel = channel;
     this.#node = node;
-    const writers = input.writers.flatMap(({ topic }) => partitionsOf(topic, task.shop.plan.topic(topic).partitions));
+    const writers = input.writers.flatMap(({ topic }) => partitionsOf(topic, host.plan.topic(topic).partitions));
     this.#reports = new Map(writers.map((writer) => [partitionName(writer), Number.NEGATIVE_INFINITY]));
   }
 
-  /** Whether an element handed over now would overtake one that this instance sent through the topic. */
+  /** Whether it takes handovers, and has yet to read something that this instance sent through the topic. */
   get behind(): boolean {
-    return this.#writtenOpen || this.#writtenInFlight || this.cursor.position < this.barrier;
+    return this.channel.reader === this && this.channel.isBehind(this);
   }
 
-  expectWrite(): void {
-    this.#writtenOpen = true;
-  }
-
-  override seal(): void {
-    super.seal();
-    this.#writtenInFlight = this.#writtenOpen;
-    this.#writtenOpen = false;
-  }
-
-  override confirm(written: WrittenTo): void {
-    super.confirm(written);
-    if (this.#writtenInFlight) this.barrier = written.get(partitionName(this)) as number;
-    this.#writtenInFlight = false;
+  override get waitingFor(): string | undefined {
+    const blocked = this.cursor.atEnd && !this.cursor.hasHead && this.position < this.channel.barrier;
+    return blocked
+      ? `a transaction to end that is open at offset ${this.position} of ${partitionName(this)}`
+      : super.waitingFor;
   }
 
   /** Takes reports at once. They bear the time of day, so in line by timestamp they would wait out every backlog. */
@@ -75,7 +62,7 @@ export class ShuffleLane extends RecordLane {
     const record = this.#element as ShuffleElement;
     this.#element = undefined;
     const node = this.#node;
-    const turn = this.task.begin({
+    const turn = this.turns.begin({
       place: this,
       offset: cursor.offset,
       timestamp: cursor.timestamp,
@@ -94,9 +81,9 @@ export class ShuffleLane extends RecordLane {
   }
 
   receive(handover: Handover): void {
-    this.task.begin(handover);
+    this.turns.begin(handover);
     this.#node.deliver(handover.element);
-    this.task.end(handover.element);
+    this.turns.end(handover.element);
     this.uncounted++;
   }
 
@@ -106,7 +93,7 @@ export class ShuffleLane extends RecordLane {
     this.#least = undefined;
   }
 
-  /** Sent through the topic, reports that came faster than commits would keep the lane behind, and its writers waiting. */
+  /** Sent through the topic, reports that came faster than commits would keep the input behind, and its writers waiting. */
   noteOwnProgress(from: string, time: number): void {
     if (this.behind) this.#heldReports.set(from, time);
     else this.noteProgress(from, time);

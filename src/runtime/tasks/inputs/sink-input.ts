@@ -5,12 +5,12 @@ import type { SinkRecord, SinkWriter } from '../../../dsl/sink.ts';
 import { NO_HEADERS } from '../../../dsl/turn.ts';
 import { messageOf, TailraceError } from '../../../errors.ts';
 import { PartitionCursor } from '../../../kafka/partition-cursor.ts';
-import type { PartitionOffset } from '../../../kafka/port.ts';
+import { Wakeup } from '../../../wakeup.ts';
 import type { Input } from '../../plan/layout.ts';
-import { finishesWithin, Wakeup } from '../../waiting.ts';
+import { finishesWithin } from '../../waiting.ts';
 import { readShuffleRecord } from '../repartition-format.ts';
-import type { Task } from '../turn-runner.ts';
-import { ConnectorLane } from './connector-input.ts';
+import { ConnectorInput } from './connector-input.ts';
+import type { InputHost, StartingPoint } from './input-partition.ts';
 
 const WRITE_RECORDS = 2000;
 const WRITE_BYTES = 4 << 20;
@@ -20,7 +20,7 @@ const LAST_FLUSH_MS = 5000;
 type Rejected = SinkRecord<unknown> & { readonly detail: string };
 
 /** Feeds an external sink from the topic that it sits behind. Only what the sink has flushed is committed as read. */
-export class SinkLane extends ConnectorLane {
+export class SinkInput extends ConnectorInput {
   position: number;
   readonly #node: SinkConnectorNode;
   readonly #wakeup: Wakeup;
@@ -29,27 +29,37 @@ export class SinkLane extends ConnectorLane {
   #rejected: Rejected[] = [];
   /** How far the sink has been both fed and flushed, whatever it held back. */
   #drainedTo = -1;
+  /** How far it has been fed, and whether it is in a write or a flush. */
+  #fedTo = -1;
+  #calling = false;
   #lastFlush: (() => void) | undefined;
 
-  constructor(task: Task, input: Input, start: PartitionOffset, node: SinkConnectorNode) {
-    super(task, input, start);
+  constructor(host: InputHost, input: Input, start: StartingPoint, node: SinkConnectorNode) {
+    super(host, input, start);
     this.position = this.#durable = start.offset;
     this.#node = node;
-    this.#wakeup = new Wakeup(task.shop.env.clock);
-    task.shop.signal.addEventListener('abort', this.#wakeup.notify);
+    this.#wakeup = new Wakeup(host.env.clock);
+    host.signal.addEventListener('abort', this.#wakeup.notify);
   }
 
   override get caughtUp(): boolean {
     return this.#drainedTo >= this.end && this.position === this.#durable;
   }
 
+  get waitingFor(): string | undefined {
+    const waiting = this.#calling || (!this.working && this.lag > 0);
+    return waiting
+      ? `the ${titleOf(this.#node)} to take the records up to offset ${Math.max(this.#fedTo, this.position)}`
+      : undefined;
+  }
+
   step(): boolean {
     if (this.position === this.#durable) return false;
-    const { clock, logger } = this.task.shop.env;
+    const { clock, logger } = this.host.env;
     for (const { value, offset, detail } of this.#rejected.filter((record) => record.offset < this.#durable)) {
       logger.warn({ connector: this.name, offset }, `The sink rejected a record: ${detail}`);
       const origin = { place: this, offset, timestamp: clock.now(), headers: NO_HEADERS };
-      this.task.run(origin, { value }, () => this.#node.deliver({ value, detail }));
+      this.turns.run(origin, { value }, () => this.#node.deliver({ value, detail }));
     }
     this.#rejected = this.#rejected.filter((record) => record.offset >= this.#durable);
     this.position = this.#durable;
@@ -63,11 +73,11 @@ export class SinkLane extends ConnectorLane {
       this.#lastFlush = resolve;
     });
     this.#wakeup.notify();
-    await finishesWithin(this.task.shop.env.clock, LAST_FLUSH_MS, flushed);
+    await finishesWithin(this.host.env.clock, LAST_FLUSH_MS, flushed);
   }
 
   protected async work(context: ConnectorContext): Promise<void> {
-    const { env, plan } = this.task.shop;
+    const { env, plan } = this.host;
     this.#rejected = this.#rejected.filter((record) => record.offset < this.#durable);
     const writer = await this.#node.sink.open({
       ...context,
@@ -91,7 +101,7 @@ export class SinkLane extends ConnectorLane {
   }
 
   async #pump(cursor: PartitionCursor, writer: SinkWriter<unknown>, signal: AbortSignal): Promise<void> {
-    const { clock, finite } = this.task.shop.env;
+    const { clock, finite } = this.host.env;
     const intervalMs = this.#node.sink.flushIntervalMs ?? DEFAULT_FLUSH_INTERVAL_MS;
     let flushAt: number | undefined;
     let heldFrom: number | undefined;
@@ -100,12 +110,13 @@ export class SinkLane extends ConnectorLane {
       const records = stopping ? [] : this.#take(cursor);
       if (records.length > 0) {
         flushAt ??= clock.now() + intervalMs;
-        await writer.write(records);
+        this.#fedTo = cursor.position;
+        await this.#call(writer.write(records));
         this.uncounted += records.length;
       }
       const idle = records.length === 0;
       if (flushAt !== undefined && (clock.now() >= flushAt || stopping || (finite && idle && cursor.atEnd))) {
-        heldFrom = await writer.flush();
+        heldFrom = await this.#call(writer.flush());
         flushAt = undefined;
       }
       if (flushAt === undefined && (cursor.atEnd || !idle || stopping)) {
@@ -115,6 +126,15 @@ export class SinkLane extends ConnectorLane {
       }
       if (stopping) return;
       await this.#wakeup.wait(idle ? (flushAt ?? Number.POSITIVE_INFINITY) - clock.now() : 0);
+    }
+  }
+
+  async #call<T>(work: T | Promise<T>): Promise<T> {
+    this.#calling = true;
+    try {
+      return await work;
+    } finally {
+      this.#calling = false;
     }
   }
 

@@ -1,25 +1,24 @@
 import { type SourceNode, titleOf } from '../../../dsl/graph.ts';
 import { NO_HEADERS } from '../../../dsl/turn.ts';
-import type { PartitionOffset } from '../../../kafka/port.ts';
 import type { RecordCursor } from '../../../kafka/records/cursor.ts';
 import type { Input } from '../../plan/layout.ts';
-import type { Task } from '../turn-runner.ts';
-import { RecordLane } from './record-input.ts';
+import type { InputHost, StartingPoint } from './input-partition.ts';
+import { RecordInput } from './record-input.ts';
 
 /** In a long backlog, later probes replace the last one. */
 const MAX_PROBES = 64;
 
 /** A partition of a topic that the topology names. */
-export class SourceLane extends RecordLane {
+export class SourceInput extends RecordInput {
   readonly #nodes: readonly SourceNode[];
   readonly #readers: readonly SourceNode[];
-  /** The ends that the lane has yet to reach, oldest first. */
+  /** The ends that the input has yet to reach, oldest first. */
   readonly #probes: { time: number; end: number }[] = [];
   #reached: number = Number.NEGATIVE_INFINITY;
   #timestamp = 0;
 
-  constructor(task: Task, input: Input, start: PartitionOffset, nodes: readonly SourceNode[]) {
-    super(task, input, start);
+  constructor(host: InputHost, input: Input, start: StartingPoint, nodes: readonly SourceNode[]) {
+    super(host, input, start);
     this.#nodes = nodes;
     this.#readers = nodes.filter((node) => node.read);
   }
@@ -27,7 +26,7 @@ export class SourceLane extends RecordLane {
   consume(record: RecordCursor): void {
     // A record without a timestamp has -1, and is taken to be as old as the one before it.
     if (record.timestamp >= 0) this.#timestamp = record.timestamp;
-    const turn = this.task.begin(
+    const turn = this.turns.begin(
       { place: this, offset: record.offset, timestamp: this.#timestamp, headers: NO_HEADERS },
       record,
     );
@@ -60,6 +59,6 @@ export class SourceLane extends RecordLane {
   announceProgress(): void {
     const value = { topic: this.topic, partition: this.partition, partitions: this.partitions, time: this.progress };
     const origin = { place: undefined, offset: -1, timestamp: this.#timestamp, headers: NO_HEADERS };
-    for (const { report } of this.#nodes) if (report) this.task.run(origin, { value }, () => report(value));
+    for (const { report } of this.#nodes) if (report) this.turns.run(origin, { value }, () => report(value));
   }
 }

@@ -7,7 +7,7 @@ const RETRY_MS = 50;
 type Described = (TopicInfo | undefined)[];
 
 /** librdkafka asks any broker each time, so a new topic can seem to come and go. This takes the going for a delay. */
-export class Sightings {
+export class NewTopics {
   readonly #firstSeen = new Map<string, { id: string; at: number }>();
 
   async describe(

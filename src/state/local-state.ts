@@ -6,18 +6,18 @@ export const CHECKPOINT_PREFIX = 'c';
 const DATA_PREFIX = 'd';
 
 /**
- * How far into which changelog a shard's entries reach. It goes to disk after them, so a crash can leave entries
+ * How far into which changelog a local state's entries reach. It goes to disk after them, so a crash can leave entries
  * that are ahead of it, which replaying the changelog only writes again.
  */
 export interface Checkpoint {
   readonly topicId: string;
   readonly offset: number;
-  /** When the shard was last known to have all of its changelog up to `offset`. */
+  /** When the local state was last known to have all of its changelog up to `offset`. */
   readonly time: number;
 }
 
 /** The committed state of one operator in one partition. It outlives the tasks that use it. */
-export class Shard {
+export class LocalState {
   readonly id: string;
   readonly #disk: Disk;
   readonly #memory: MemoryUse;
@@ -25,7 +25,7 @@ export class Shard {
   #tables = new Map<string, CommittedTable>();
   #checkpoint: Checkpoint | undefined;
   #flushedCheckpoint: Checkpoint | undefined;
-  /** Whether this object has seen every write since the shard was last empty. */
+  /** Whether this object has seen every write since the local state was last empty. */
   #trackedFromEmpty = false;
   #diskWork: Promise<unknown> = Promise.resolve();
 

@@ -13,7 +13,7 @@ export function backoffMs(failures: number): number {
 }
 
 /** One connection to each broker, for one kind of work, so that no request waits behind a slow one of another kind. */
-export class Lane {
+export class ConnectionPool {
   readonly #dialer: Dialer;
   readonly #clientId: string | undefined;
   readonly #onClose: () => void;
@@ -50,7 +50,7 @@ export class Lane {
     return (await this.connect(address)).send(request, timeoutMs);
   }
 
-  /** Rejects as soon as the lane is closed. */
+  /** Rejects as soon as the pool is closed. */
   async pause(delayMs: number): Promise<void> {
     if (!this.#closed) {
       const pause = new AbortController();

@@ -1,7 +1,6 @@
-// biome-ignore lint/style/noRestrictedImports: This searches the graph for the HTTP API, and the graph is not public.
+import { setupBehind } from '../../cdc/assembly/queryable.ts';
+import type { Setup } from '../../cdc/assembly/setup.ts';
 import type { Node, ProcessorNode } from '../../dsl/graph.ts';
-import { setupBehind } from '../assembly/queryable.ts';
-import type { Setup } from '../assembly/setup.ts';
 
 /** One use of `assembleTransactions` in a graph. */
 export interface Assembly {

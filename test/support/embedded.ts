@@ -29,7 +29,7 @@ export async function replayLines(
 }
 
 /** The real runtime on an embedded broker that has `topics`, with their partition counts. It stops with the test. */
-export function rehearse(
+export function runEmbedded(
   topology: Topology,
   topics: Record<string, number>,
   options: EmbeddedOptions & { settings?: Settings } = {},
