@@ -46,7 +46,7 @@ export class Instance {
     this.layout = layout;
     this.view = new InstanceView(this, url);
     this.#versions = new VersionCheck(env, layout);
-    this.watchdog = new Watchdog(env, () => this.member?.tasks.waits() ?? [], signal);
+    this.watchdog = new Watchdog(env, () => this.member?.tasks.waits(this.member.incoming) ?? [], signal);
     repeat(
       env.clock,
       signal,

@@ -2,7 +2,7 @@ import { vi } from 'vitest';
 import type { Topology } from '../../src/index.ts';
 import { EmbeddedBroker } from '../../src/kafka/embedded/broker.ts';
 import { committedRecords, load } from '../../src/kafka/embedded/contents.ts';
-import type { Driver } from '../../src/kafka/port.ts';
+import type { Driver, Producer } from '../../src/kafka/port.ts';
 import { silentLogger } from '../../src/logger.ts';
 import { Metrics } from '../../src/metrics.ts';
 import { layOutFor } from '../../src/runtime/application.ts';
@@ -68,6 +68,47 @@ export type Running = Awaited<ReturnType<ReturnType<typeof cluster>['join']>>;
 export function eager(driver: Driver): Driver {
   return withGroup(driver, (options) => rewriting(options, ({ running, stored }) => ({ running, stored })));
 }
+
+/** Gives a driver whose feeds have nothing to take for as long as `isShut` says so of their topics. */
+export const gated =
+  (isShut: (topic: string) => boolean) =>
+  (driver: Driver, clock: ProcessClock): Driver => ({
+    ...withGroup(driver, () => ({})),
+    createReader(onChange) {
+      const reader = driver.createReader(onChange);
+      return {
+        close: () => reader.close(),
+        open(from) {
+          const feed = reader.open(from);
+          let retry = () => {};
+          const take = () => {
+            if (!isShut(from.topic)) return feed.take();
+            retry();
+            retry = clock.after(100, onChange);
+            return undefined;
+          };
+          return { take, close: () => feed.close() };
+        },
+      };
+    },
+  });
+
+/** Gives a driver whose producers have some of their methods replaced. */
+export const producing =
+  (overrides: (real: Producer) => Partial<Producer>) =>
+  (driver: Driver): Driver => ({
+    ...withGroup(driver, () => ({})),
+    async createProducer(id) {
+      const real = await driver.createProducer(id);
+      return {
+        send: (writes) => real.send(writes),
+        sendOffsets: (...args) => real.sendOffsets(...args),
+        commit: () => real.commit(),
+        close: () => real.close(),
+        ...overrides(real),
+      };
+    },
+  });
 
 type GroupOptions = Parameters<Driver['joinGroup']>[0];
 

@@ -4,7 +4,7 @@ import { defineTopology, integer, process, source, type Topology, text, topic, v
 import { committedRecords } from '../../src/kafka/embedded/contents.ts';
 import { app, byInitial, counting, out, wordCount, words } from '../dsl/support.ts';
 import { served } from '../support/instances.ts';
-import { cluster, type Running } from './cluster.ts';
+import { cluster, gated, type Running } from './cluster.ts';
 
 const LETTERS = [...'abcdefghijklmnop'];
 
@@ -162,6 +162,37 @@ it('a canary that adds an operator is rolled back, and the rest say what it left
   await replace(0, wordCount);
   expectExact();
   expect(warn).toHaveBeenCalledWith({}, expect.stringMatching(/has left.*operator 'added'.*delete that topic/));
+});
+
+it('a canary that put a shuffle into the path reads it to its end, however long the handover takes', async () => {
+  const { time, broker, join, send } = cluster();
+  let [shut, sent] = [false, 0];
+  const load = async (durationMs: number) => {
+    for (let ms = 0; ms < durationMs; ms += 20, sent += 16) {
+      for (const partition of [0, 1]) send(partition, 'abcdefgh');
+      await time.pass(20);
+    }
+  };
+  await join(wordCount, { wrap: gated((name) => shut && name.endsWith('changelog')) });
+  await time.pass(1000);
+  const detour = () => [
+    words().pipe(
+      byInitial(),
+      counting(),
+      map(({ key }) => key as string),
+      byInitial('again'),
+      out(),
+    ),
+  ];
+  const canary = await join(app(detour), { handover: false });
+  await load(1000);
+  shut = true;
+  void canary.stop();
+  await load(1000);
+  shut = false;
+  await load(1000);
+  await time.pass(2000);
+  expect([served(canary), [...committedRecords(broker, 'out')].length]).toEqual([[], sent]);
 });
 
 it('a release that drops a shuffle is turned away while the rest run, also two instances at once', async () => {

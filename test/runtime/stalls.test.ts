@@ -1,12 +1,12 @@
+import { map } from 'rxjs';
 import { describe, expect, it } from 'vitest';
 import { TailraceError } from '../../src/errors.ts';
 import { healthRoutes } from '../../src/http/health.ts';
-import { mapAsync, toSink } from '../../src/index.ts';
+import { mapAsync, process, toSink, typeOf } from '../../src/index.ts';
 import { committedRecords } from '../../src/kafka/embedded/contents.ts';
-import type { Driver } from '../../src/kafka/port.ts';
 import { app, byInitial, counting, out, wordCount, words } from '../dsl/support.ts';
 import { served } from '../support/instances.ts';
-import { cluster, eager, withGroup } from './cluster.ts';
+import { cluster, eager, gated, producing } from './cluster.ts';
 
 const never = () => new Promise<never>(() => {});
 
@@ -71,6 +71,31 @@ describe('a call of mapAsync', () => {
     expect([counts(), letters]).toMatchObject([{ a: 2 }, [{ value: 'b', detail: expect.stringContaining('2000 ms') }]]);
   });
 
+  it('that takes a few seconds is waited for by a stop', async () => {
+    const { time, join, send, counts, warn } = cluster();
+    const slow = (word: string) => new Promise<string>((resolve) => time.after(7000, () => resolve(word)));
+    const instance = await join(app(() => [words().pipe(mapAsync(slow), byInitial(), counting(), out())]));
+    send(0, 'a');
+    await time.pass(500);
+    void instance.stop();
+    await time.pass(10_000);
+    expect([counts(), warn.mock.calls]).toEqual([{ a: 1 }, []]);
+  });
+
+  it('is not taken for the one before it, when timers keep making them', async () => {
+    const { time, join, send, warn } = cluster();
+    const poll = (value: unknown) => new Promise((resolve) => time.after(200, () => resolve(value)));
+    const again = (_, { timers, emit }) => {
+      timers.set('wall', time.now() + 100);
+      emit(1);
+    };
+    const polling = () => process({ name: 'poll', emits: typeOf<number>(), onValue: again, onTimer: again });
+    const { view } = await join(app(() => [words().pipe(byInitial(), polling(), mapAsync(poll), out())]));
+    send(0, 'a');
+    await time.pass(30_000);
+    expect([view.obstacle, warn.mock.calls]).toEqual([undefined, []]);
+  });
+
   it('cannot have a timeout that is none', () => {
     expect(() => mapAsync(never, { timeout: 'soon' as never })).toThrow(/timeout of mapAsync 'never' cannot be soon/);
   });
@@ -91,31 +116,19 @@ describe('a call of mapAsync', () => {
 });
 
 describe('an instance that commits nothing says why, is not ready, and in the end not healthy', () => {
-  const producing = (overrides: object) => (driver: Driver) => ({
-    ...withGroup(driver, () => ({})),
-    async createProducer(id: string) {
-      const producer = await driver.createProducer(id);
-      const own = ['send', 'sendOffsets', 'commit', 'close'].map((name) => [name, producer[name].bind(producer)]);
-      return { ...Object.fromEntries(own), ...overrides };
-    },
-  });
   const interrupted = () => Promise.reject(new TailraceError('TRANSACTION_INTERRUPTED', 'Too few replicas'));
-  const unfetched = (driver: Driver) => ({
-    ...withGroup(driver, () => ({})),
-    createReader: () => ({ open: () => ({ take: () => undefined, close() {} }), close: async () => {} }),
-  });
   const sink = { name: 'index', open: async () => ({ write: never, flush: never, close: async () => {} }) };
 
   it.for([
     ['a call', hanging({ timeout: '1h' }).topology, undefined, /a call of the mapAsync/],
-    ['a write', wordCount, producing({ send: never }), /Kafka to take the records of commit 1/],
+    ['a write', wordCount, producing(() => ({ send: never })), /Kafka to take the records of commit 1/],
     [
       'commits that keep failing',
       wordCount,
-      producing({ send: interrupted }),
+      producing(() => ({ send: interrupted })),
       /a commit to succeed \(Too few replicas/,
     ],
-    ['a fetch', wordCount, unfetched, /Kafka to send offset 0 of in-0/],
+    ['a fetch', wordCount, gated(() => true), /Kafka to send offset 0 of in-0/],
     ['a sink', app(() => [words().pipe(toSink(sink))]), undefined, /the sink 'index' to take/],
   ] as const)('when it waits for %s', async ([, topology, wrap, what]) => {
     const { time, join, send, warn } = cluster();
@@ -135,13 +148,41 @@ describe('an instance that commits nothing says why, is not ready, and in the en
 
   it('and gives up the tasks that a peer is waiting for', async () => {
     const { time, join, send, counts } = cluster();
-    await join(wordCount, { wrap: producing({ send: never }) });
+    await join(wordCount, { wrap: producing(() => ({ send: never })) });
     await time.pass(1000);
     for (const partition of [0, 1]) send(partition, 'abcdefgh');
     await time.pass(1000);
     const peer = await join();
     await time.pass(12_000);
     expect([served(peer).length, peer.view.obstacle, Object.keys(counts()).length > 0]).toEqual([2, undefined, true]);
+  });
+
+  it('when it cannot warm up', async () => {
+    const { time, join, send } = cluster();
+    await join();
+    send(0, 'abcdefgh');
+    await time.pass(1000);
+    const { view } = await join(wordCount, {
+      stallTimeoutMs: 30_000,
+      wrap: gated((name) => name.endsWith('changelog')),
+    });
+    await time.pass(35_000);
+    expect(view.ailment).toMatch(/Kafka to send offset 0 of the changelog app.tailrace.count.changelog/);
+  });
+
+  it('and a failure is reported though the commit before it hangs', async () => {
+    const { time, join, send, failures } = cluster();
+    const refuse = map((word: string) => word.repeat(word === '!' ? -1 : 1));
+    await join(
+      app(() => [words().pipe(refuse, out())]),
+      { wrap: producing(() => ({ send: never })) },
+    );
+    for (const word of ['a', '!']) {
+      send(0, word);
+      await time.pass(1000);
+    }
+    await time.pass(11_000);
+    expect(failures).toMatchObject([{ code: 'PROCESSING_FAILED' }]);
   });
 
   it('but not when it has no work', async () => {

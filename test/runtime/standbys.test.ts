@@ -1,15 +1,15 @@
 import { expect, it } from 'vitest';
-import { start } from '../../src/index.ts';
+import { start, TailraceError } from '../../src/index.ts';
 import { MemoryDisk } from '../../src/state/memory-disk.ts';
 import { app, byInitial, counting, out, wordCount, words } from '../dsl/support.ts';
 import { served } from '../support/instances.ts';
-import { cluster, type Running } from './cluster.ts';
+import { cluster, gated, producing, type Running } from './cluster.ts';
 
 const CHANGELOG = 'app.tailrace.count.changelog';
 const standbysOf = ({ view }: Running) => view.tasks().flatMap(({ id, role }) => (role === 'standby' ? [id] : []));
 
 /** Keeps every restore of the changelog from ending, until the function that it returns is called. */
-function block({ broker }: ReturnType<typeof cluster>) {
+function block({ broker }: ReturnType<typeof cluster>, only?: number) {
   const outcome = { state: 'open' } as { state: 'open' | 'aborted' };
   const batch = {
     baseOffset: 0,
@@ -19,7 +19,7 @@ function block({ broker }: ReturnType<typeof cluster>) {
     count: 1,
     records: Buffer.alloc(0),
   };
-  const { logs } = broker.topic(CHANGELOG);
+  const logs = broker.topic(CHANGELOG).logs.filter((_, partition) => partition === (only ?? partition));
   for (const log of logs) log.append(batch, outcome);
   return () => {
     outcome.state = 'aborted';
@@ -175,6 +175,58 @@ it("tasks that stay put commit and answer while a dead instance's are restored",
   unblock();
   await time.pass(1000);
   expect(new Set(Object.values(counts()))).toEqual(new Set([3]));
+});
+
+it('they do so also after a commit has failed meanwhile', async () => {
+  const world = cluster();
+  const { time, join, send } = world;
+  let failing = false;
+  const wrap = producing((real) => ({
+    async commit() {
+      if (!failing) return real.commit();
+      failing = false;
+      throw new TailraceError('TRANSACTION_INTERRUPTED', 'A broker was lost');
+    },
+  }));
+  const [first, second] = await Promise.all([join(wordCount, { wrap }), join()]);
+  send(0, 'abcdefgh');
+  await time.pass(1000);
+  const [lost] = second.view.states();
+  second.kill();
+  block(world, lost.partition);
+  await time.pass(12_000);
+  failing = true;
+  send(0, 'abcdefgh');
+  await time.pass(2000);
+  expect([world.recoveries(), served(first).length]).toEqual([1, 3]);
+});
+
+it('a standby that cannot fetch stops counting as caught up', async () => {
+  const { time, join, send } = cluster(1);
+  let shut = false;
+  await join(wordCount, { standbys: 1 });
+  await time.pass(1000);
+  const { view } = await join(wordCount, { wrap: gated((name) => shut && name === CHANGELOG) });
+  await time.pass(2000);
+  const standing = () => view.tasks().find(({ role }) => role === 'standby')?.caughtUp;
+  expect(standing()).toBe(true);
+  shut = true;
+  send(0, keys(15_000));
+  await time.pass(20_000);
+  expect(standing()).toBe(false);
+});
+
+it('a stop with nothing to commit does not vouch for state that others may have moved on from', async () => {
+  const { time, join, send } = cluster(1);
+  const instance = await join();
+  send(0, 'a');
+  await time.pass(1000);
+  const stamp = () => instance.env.directory.localState('count/0').checkpoint?.time;
+  const before = stamp();
+  await time.pass(5000);
+  void instance.stop();
+  await time.pass(1000);
+  expect([stamp(), before]).toEqual([before, expect.any(Number)]);
 });
 
 it('a topic, a shuffle and an operator of one name are tasks of their own', async () => {

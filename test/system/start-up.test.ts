@@ -11,7 +11,7 @@ import { waitFor } from '../../scripts/support/wait.ts';
 import { DRIVER_NAMES } from '../../src/kafka/drivers.ts';
 import { partitionsOf } from '../../src/kafka/partition-name.ts';
 import { ledger } from './support/balances.ts';
-import { testDriver, waitForMembers } from './support/driver.ts';
+import { testDriver } from './support/driver.ts';
 import { createTopics, produce, uniqueName } from './support/load.ts';
 import { readTopic, waitForRecords } from './support/read.ts';
 import { execTailrace, startInstance, testDirectory } from './support/tailrace.ts';
@@ -146,7 +146,7 @@ test('shuffle topics are purged, and added input partitions are read', async () 
   const book = await ledger(brokers);
   // Two, since an instance that is alone hands its records over in memory.
   const apps = await Promise.all([book.start(), book.start()]);
-  await waitForMembers(admin, book.appId, 2);
+  await Promise.all(apps.map((app) => app.ready()));
   await book.pay(100, 1);
   await book.expectBalances();
 

@@ -4,7 +4,7 @@ import { groupBy } from '../../group-by.ts';
 import { type InstanceView, type Peer, type Plan, partitionCount, partitionOfKey } from '../../runtime/index.ts';
 import { Problem, unavailable } from '../problem.ts';
 import { TOKEN_VARIABLE } from '../token.ts';
-import { COMMAND_DEADLINE_MS, OWNER_DEADLINE_MS, READ_DEADLINE_MS } from './deadline.ts';
+import { COMMAND_DEADLINE_MS, inTime, OWNER_PATIENCE_MS, READ_DEADLINE_MS } from './deadline.ts';
 import { forward } from './forward.ts';
 import { answerHere, type Inquiry, type Question } from './question.ts';
 import { RosterCache } from './roster.ts';
@@ -111,22 +111,25 @@ export class Cluster {
     return [...owners, ...standbys.sort((a, b) => Number(this.isSelf(b)) - Number(this.isSelf(a)))];
   }
 
-  /** Asks the first on a route, and the next if that one is away. */
+  /** Asks the first on a route, and the rest too if that one refuses or is slow. The first answer counts. */
   async #put<Args, Answer>([peer, ...rest]: readonly Peer[], inquiry: Inquiry<Args, Answer>): Promise<Answer[]> {
     if (!peer) throw unavailable('Tasks are being assigned.');
+    const first = this.#putTo(peer, inquiry);
+    if (rest.length === 0) return first;
+    return inTime(first, 'The owner is slow.', OWNER_PATIENCE_MS).catch((error) => {
+      if (!(error instanceof Problem && error.status === 503)) throw error;
+      return Promise.any([first, this.#put(rest, inquiry)]).catch(() => first);
+    });
+  }
+
+  #putTo<Args, Answer>(peer: Peer, inquiry: Inquiry<Args, Answer>): Promise<Answer[]> {
+    if (this.isSelf(peer)) return answerHere(this.instance, inquiry);
     const { question, node, partitions, asks, stale } = inquiry;
-    const readDeadlineMs = rest.length > 0 ? OWNER_DEADLINE_MS : READ_DEADLINE_MS;
-    try {
-      if (this.isSelf(peer)) return await answerHere(this.instance, inquiry);
-      return await forward(peer, {
-        name: question.name,
-        body: { operator: storedNameOf(node), partitions, asks, stale },
-        token: this.token,
-        deadlineMs: question.isCommand ? COMMAND_DEADLINE_MS : readDeadlineMs,
-      });
-    } catch (error) {
-      if (rest.length > 0 && error instanceof Problem && error.status === 503) return this.#put(rest, inquiry);
-      throw error;
-    }
+    return forward(peer, {
+      name: question.name,
+      body: { operator: storedNameOf(node), partitions, asks, stale },
+      token: this.token,
+      deadlineMs: question.isCommand ? COMMAND_DEADLINE_MS : READ_DEADLINE_MS,
+    });
   }
 }

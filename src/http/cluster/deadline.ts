@@ -2,8 +2,8 @@ import { unavailable } from '../problem.ts';
 
 /** The longest that a read waits for Kafka or for another instance. */
 export const READ_DEADLINE_MS = 3000;
-/** Where a standby could answer in its place. */
-export const OWNER_DEADLINE_MS = 500;
+/** After this long, a standby is asked too, where one may answer. */
+export const OWNER_PATIENCE_MS = 500;
 /** A command waits for a commit too. */
 export const COMMAND_DEADLINE_MS = 15_000;
 

@@ -12,7 +12,8 @@ import { explain, isRefusal, isTransient } from './failures.ts';
 import { now, REBALANCE_TIMEOUT_MS, WireGeneration } from './generation.ts';
 import * as messages from './messages.ts';
 
-const ASSIGNOR = 'tailrace';
+/** The group settles on one that all its members offer, and release 0.1.0 offers only the second. */
+const [COOPERATIVE, EAGER] = ['tailrace-cooperative', 'tailrace'];
 /** Heartbeats are also how a member hears of a rebalance, so they are frequent. */
 const MAX_HEARTBEAT_MS = 500;
 /** A task that moves waits for a second rebalance soon after the first, so heartbeats start fast and then slow down. */
@@ -92,8 +93,9 @@ export class WireMembership implements Membership {
         throw error;
       });
 
-    const protocols = [{ name: ASSIGNOR, metadata: encodeSubscription(topics, this.#options.userData()) }];
-    const { generationId, memberId, leader, members } = await ask(
+    const metadata = encodeSubscription(topics, this.#options.userData());
+    const protocols = [COOPERATIVE, EAGER].map((name) => ({ name, metadata }));
+    const { generationId, memberId, leader, members, protocolName } = await ask(
       messages.joinGroup(
         groupId,
         sessionTimeoutMs,
@@ -104,8 +106,9 @@ export class WireMembership implements Membership {
         protocols,
       ),
     );
-    // In a generation that went by unseen, the leader may not have known what this member holds.
-    if (generationId !== this.#joinedId && generationId !== this.#joinedId + 1) await this.#revoke(true);
+    // In an eager generation, or one that went by unseen, the leader may give away what this member holds.
+    const missedOne = generationId !== this.#joinedId && generationId !== this.#joinedId + 1;
+    if (missedOne || protocolName !== COOPERATIVE) await this.#revoke(true);
     this.#memberId = memberId;
     this.#joinedId = generationId;
 
@@ -117,7 +120,7 @@ export class WireMembership implements Membership {
     }));
     const askedAt = now();
     const { assignment } = await ask(
-      messages.syncGroup(groupId, generationId, memberId, null, PROTOCOL_TYPE, ASSIGNOR, assignments),
+      messages.syncGroup(groupId, generationId, memberId, null, PROTOCOL_TYPE, protocolName, assignments),
     );
     const share = decodeAssignment(assignment);
     if (!share.userData) await this.#revoke(true);

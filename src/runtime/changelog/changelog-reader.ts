@@ -76,11 +76,13 @@ export class ChangelogReader {
     this.#followed.delete(store);
   }
 
-  /** What the stores that lag are waiting for. */
-  waits(): string[] {
+  /** What the stores that tasks wait for are waiting for: those that restore, and those of `warmUps`. */
+  waits(warmUps: readonly StateStore[]): string[] {
     const onDisk = this.#env.directory.backlog > BULK_SHARE;
+    const restoring = this.#restoring;
     return [...this.#followed.values()].flatMap(({ store, tail, goal }) => {
-      if (!goal || !tail) return [];
+      if (!goal && (restoring || tail?.caughtUp || !warmUps.includes(store))) return [];
+      if (!tail) return `Kafka to say where the changelog ${partitionName(store)} ends, or the disk to clear its state`;
       const place = `offset ${tail.position} of the changelog ${partitionName(store)}`;
       return onDisk
         ? `the disk to make room for ${place}`
@@ -99,7 +101,7 @@ export class ChangelogReader {
     while (!this.#closed.signal.aborted) {
       if (this.#unopened.length > 0) this.#open(this.#unopened.splice(0)).catch(this.#fail);
       const open = [...this.#followed.values()].filter(({ tail }) => tail && !tail.closed);
-      const restoring = open.some(({ goal, tail }) => goal && tail?.farBehind);
+      const restoring = this.#restoring;
       const limit = Math.max(Math.floor(RECORDS_PER_TURN / open.length), MIN_RECORDS_PER_TAIL);
       let applied = 0;
       for (const followed of open) {
@@ -110,6 +112,11 @@ export class ChangelogReader {
       }
       await this.#wakeup.wait(applied > 0 ? 0 : undefined);
     }
+  }
+
+  /** Whether a task is down for a long restore. */
+  get #restoring(): boolean {
+    return [...this.#followed.values()].some(({ goal, tail }) => goal && tail?.farBehind);
   }
 
   /** What bounds the memory of restores and standbys: they wait for the disk. */

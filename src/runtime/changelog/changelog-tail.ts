@@ -11,6 +11,9 @@ const MIN_PATIENCE_MS = 5000;
 /** A tail this short is read in about the time that a takeover needs anyway. */
 const ACCEPTABLE_LAG = 10_000;
 
+/** A dead owner's open transaction looks like lag until it is fenced. After this long, the tail is taken not to be fetching. */
+const OPEN_TRANSACTION_MS = 15_000;
+
 /** Where a changelog partition ended at some time. */
 export interface Probe {
   readonly time: number;
@@ -30,6 +33,7 @@ export class ChangelogTail {
   readonly #fromScratch: boolean;
   #end: number;
   #wasDrained = false;
+  #stuck = false;
   /** When the store was last known to have all of its changelog. */
   #completeAt: number;
   /** The oldest probe that it has yet to reach. */
@@ -82,12 +86,13 @@ export class ChangelogTail {
 
   /** Whether its task could start here with no restore to speak of. */
   get caughtUp(): boolean {
-    return this.#wasDrained && !this.farBehind;
+    return this.#wasDrained && !this.farBehind && !(this.#stuck && this.lag > ACCEPTABLE_LAG);
   }
 
   probed(probe: Probe): void {
     this.#end = Math.max(this.#end, probe.end);
     this.#probe ??= probe;
+    this.#stuck = probe.time - this.#probe.time > OPEN_TRANSACTION_MS;
   }
 
   /**

@@ -71,9 +71,10 @@ export class StateStore implements TopicPartition {
     this.#workspace?.seal((key, value) => writer.append(this.partition, key, value, now));
   }
 
-  confirm(written: WrittenTo, now: number): void {
+  confirm(written: WrittenTo | undefined, now: number): void {
     this.#workspace?.confirm();
-    const offset = written.get(partitionName(this)) ?? this.offset;
+    // Any commit that the group took proves that nobody else has written to the changelog.
+    const offset = written && (written.get(partitionName(this)) ?? this.offset);
     if (offset !== undefined) this.advance(offset, now);
   }
 }

@@ -11,8 +11,8 @@ export interface Sealed {
   readonly offsets: readonly CommittedOffset[];
   /** Any one that has not, to stand in if there are none. */
   readonly unmoved: CommittedOffset | undefined;
-  /** Called once Kafka has it all. Only then may the changes be seen by queries, or reach the disk. */
-  confirm(written: WrittenTo): void;
+  /** Called once Kafka has it all. Only then may the changes be seen by queries, or reach the disk. It gets nothing if there was nothing to send. */
+  confirm(written: WrittenTo | undefined): void;
 }
 
 /** Where transactions go, and with what right. */
@@ -84,7 +84,8 @@ export class Committer {
       await this.#await(`Kafka to end the transaction of ${name}`, producer.commit());
     }
     if (offsets.length > 0) this.#count(writes);
-    confirm(new Map(writes.map((write, i) => [partitionName(write), ends[i]])));
+    const written = new Map(writes.map((write, i) => [partitionName(write), ends[i]]));
+    confirm(offsets.length + claims.length > 0 ? written : undefined);
 
     // A disk that cannot keep up holds the next commit back, and so processing too.
     if (directory.backlog > 1 && directory.flushing)

@@ -10,10 +10,11 @@ import { type Applicant, best, type Stake, type Unit, unitsOf } from './units.ts
  */
 export function assignTasks(members: readonly Applicant[]): Placement[] {
   const placements = new Map(
-    members.map((member): [Applicant, Placement] => [member, { active: [], standby: [], targets: [] }]),
+    members.map((member): [Applicant, Placement] => [member, { active: [], standby: [], targets: [], heirless: [] }]),
   );
   const placementOf = ({ member }: Stake): Placement => placements.get(member) as Placement;
-  const targets = chooseTargets(unitsOf(members), members);
+  const units = unitsOf(members);
+  const targets = chooseTargets(units, members);
   const copies = Math.max(...members.map(({ standbys }) => standbys));
   const standbys = placeStandbys(targets, copies);
   const warmingUp = new Set([...targets.values()].filter(({ warm }) => !warm).map(({ member }) => member));
@@ -34,6 +35,13 @@ export function assignTasks(members: readonly Applicant[]): Placement[] {
     const kept = spares.sort((a, b) => Number(planned.includes(b)) - Number(planned.includes(a))).slice(0, copies);
     for (const stake of others) {
       if (planned.includes(stake) || kept.includes(stake)) placementOf(stake).standby.push(...stake.tasks);
+    }
+  }
+  // What only a version on its way out can run is kept to the last, since the tasks that it hands over may feed it.
+  if (members.some(({ leaving }) => !leaving)) {
+    for (const stake of units.filter((unit) => !targets.has(unit)).flatMap(({ stakes }) => stakes)) {
+      placementOf(stake).active.push(...stake.held);
+      placementOf(stake).heirless.push(...stake.held);
     }
   }
   return [...placements.values()];

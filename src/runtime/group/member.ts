@@ -92,14 +92,11 @@ export class Member {
     if (!this.#peers || this.#peers.length === 1) return;
     this.#phase = 'handing over';
     this.#onChange();
-    if (
-      await finishesWithin(
-        clock,
-        handoverTimeoutMs,
-        this.#changed.until(() => this.#held().length === 0),
-      )
-    )
-      return;
+    const handedOver = async (): Promise<void> => {
+      await this.#changed.until(() => this.#held().every((id) => this.#placement?.heirless.includes(id)));
+      if (this.#held().length > 0) await this.tasks.execution?.drainShuffles();
+    };
+    if (await finishesWithin(clock, handoverTimeoutMs, handedOver())) return;
     logger.warn(
       { tasks: this.#held() },
       'Stopping before another instance has caught up with these tasks, which will be down until one has. ' +
@@ -110,6 +107,7 @@ export class Member {
   /** Commits what can be committed, and leaves the group. */
   async leave(): Promise<void> {
     this.#phase = 'leaving';
+    this.tasks.execution?.bePatient();
     await this.#onRevoke(false);
     await Promise.all([this.#membership.leave(), this.tasks.changelogs.close()]);
   }
@@ -156,7 +154,8 @@ export class Member {
     // Where a driver cannot list the members, every earlier owner is fenced. One that is still there only has to recover.
     const members = await this.#versions.admitEagerly();
     const active = this.#plan.tasksOf(partitions).map(({ id }) => id);
-    if (members && epoch === this.epoch) this.#accept({ active, standby: [], targets: active }, generation, members);
+    if (members && epoch === this.epoch)
+      this.#accept({ active, standby: [], targets: active, heirless: [] }, generation, members);
   }
 
   #accept(placement: Placement, generation: Generation, members: readonly string[]): void {

@@ -42,6 +42,8 @@ export interface Placement {
   readonly standby: string[];
   /** The tasks that it is meant to end up with. It warms up for those that are not active yet. */
   readonly targets: string[];
+  /** For a member that is leaving, those of its active tasks that no member which stays can run. */
+  readonly heirless: string[];
 }
 
 /** Another member, or this one. */

@@ -112,7 +112,10 @@ async function refuseStateWithoutOffsets(env: Environment, plan: Plan): Promise<
   const written = changelogs.find((_, i) => ends[i] > 0);
   if (!written) return;
   const everywhere = plan.tasks.flatMap((task) => plan.inputPartitionsOf(task));
-  if ((await admin.committedOffsets(appId, everywhere, 'stable')).some(Boolean)) return;
+  // Stable ones only as a last resort: while peers commit, some are nearly always pending.
+  for (const which of ['latest', 'stable'] as const) {
+    if ((await admin.committedOffsets(appId, everywhere, which)).some(Boolean)) return;
+  }
   throw new TailraceError(
     'INPUT_LOST',
     `The changelog ${written.topic} holds state, but the group '${appId}' has no offsets for this topology's inputs. ` +

@@ -35,15 +35,19 @@ export async function findOrphans(
     if (ends.every((end, i) => end - Math.max(starts[i], committed[i]?.offset ?? 0) <= 1)) continue;
 
     const name = topic.name.slice(prefix.length, -suffix.length);
-    const [lost, kind] =
+    const [lost, kind, otherwise] =
       suffix === CHANGELOG_SUFFIX
-        ? [`operator '${name}', whose state is`, 'operators']
-        : [`shuffle '${name}', whose unread records are`, 'shuffles'];
+        ? [`operator '${name}', whose state is`, 'operators', '']
+        : [
+            `shuffle '${name}', whose unread records are`,
+            'shuffles',
+            'If they are needed, run the version that has it until they are read. ',
+          ];
     orphans.push(
       new TailraceError(
         'TOPOLOGY_CHANGED',
         `The topology no longer has the ${lost} in the topic ${topic.name}. If it was renamed, say so in defineTopology: ` +
-          `renamed: { ${kind}: { 'new-name': '${name}' } }. If it is no longer needed, delete that topic.`,
+          `renamed: { ${kind}: { 'new-name': '${name}' } }. ${otherwise}If it is no longer needed, delete that topic.`,
       ),
     );
   }

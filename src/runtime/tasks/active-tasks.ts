@@ -98,7 +98,7 @@ export class ActiveTasks {
       unmoved: this.inputs[0]?.offset,
       confirm: (written) => {
         for (const task of tasks) task.confirm(written, this.#clock.now());
-        for (const writer of this.repartitions.values()) writer.confirm(written);
+        for (const writer of this.repartitions.values()) if (written) writer.confirm(written);
         confirmCommands();
       },
     };

@@ -11,7 +11,8 @@ export interface Call {
 
 interface Pending {
   readonly call: Call;
-  /** Set once it has been made. */
+  /** Both are set once it has been made. */
+  madeAt?: number;
   cancel?(reason: unknown): void;
   outcome?: PromiseSettledResult<unknown>;
 }
@@ -62,8 +63,10 @@ export class AsyncCalls {
   }
 
   waits(): string[] {
-    return [...this.#queues].flatMap(([node, [{ call, outcome }]]) =>
-      outcome ? [] : [`a call of the ${titleOf(node)} to settle, at ${call.place()}`],
+    return [...this.#queues].flatMap(([node, [{ call, madeAt = 0, outcome }]]) =>
+      outcome
+        ? []
+        : [`a call of the ${titleOf(node)} to settle, at ${call.place()}, made ${new Date(madeAt).toISOString()}`],
     );
   }
 
@@ -83,6 +86,7 @@ export class AsyncCalls {
         new Error(`The call did not settle within ${timeoutMs} ms. If it needs longer, raise its timeout option.`),
       ),
     );
+    pending.madeAt = this.#clock.now();
     pending.cancel = cancel;
     void Promise.allSettled([pending.call.make(unwanted.signal)]).then(([outcome]) => settle(outcome));
   }

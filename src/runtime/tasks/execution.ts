@@ -1,4 +1,5 @@
 import { setMaxListeners } from 'node:events';
+import { sleep } from '../../clock.ts';
 import { TailraceError } from '../../errors.ts';
 import type { CommittedOffset, Generation, PartitionOffset, Producer } from '../../kafka/port.ts';
 import { Wakeup } from '../../wakeup.ts';
@@ -14,6 +15,7 @@ import { InputUpkeep } from './upkeep.ts';
 
 /** How long a task that has to go waits for calls of `mapAsync`. It waits twice that for a commit, and then drops its work. */
 const PATIENCE_MS = 5000;
+const DRAIN_POLL_MS = 20;
 
 /**
  * One producer, and the tasks that commit through it. Tasks come and go while it runs. It holds everything uncommitted,
@@ -32,6 +34,7 @@ export class Execution {
   readonly #wakeup: Wakeup;
   readonly #ending = new AbortController();
   #keptUp = false;
+  #patient = false;
 
   static async open(env: Environment, plan: Plan, generation: Generation, signal: AbortSignal): Promise<Execution> {
     // A new producer settles the transaction that the last one left in doubt.
@@ -80,7 +83,7 @@ export class Execution {
 
   /** Processes and commits, and rejects with the first failure once no commit is in flight. */
   async run(): Promise<never> {
-    await this.#loop.run().catch(this.fail);
+    await unlessAborted(this.#loop.run(), this.signal).catch(this.fail);
     await this.idle();
     await Promise.all([this.host.reader.close(), this.#producer.close()]);
     throw this.signal.reason;
@@ -88,7 +91,9 @@ export class Execution {
 
   /** After a failure, a commit that lands late must not touch the stores under the next restore. */
   async idle(): Promise<void> {
-    await this.#committer.inFlight;
+    const { inFlight } = this.#committer;
+    if (inFlight && !(await finishesWithin(this.#env.clock, 2 * PATIENCE_MS, inFlight))) this.#committer.abandon();
+    await inFlight;
   }
 
   /** Commits offsets as they stand, which proves that their tasks are this instance's and tells a successor whom to fence. */
@@ -111,9 +116,22 @@ export class Execution {
     const { calls } = this.tasks.scheduler;
     for (let round = 0; !(await finishesWithin(this.#env.clock, PATIENCE_MS, committed)); round++) {
       const obstacle = calls.waits()[0] ?? (round > 0 ? this.#committer.waitingFor : undefined);
-      if (obstacle) this.abandon(`A task has to go, and cannot wait any longer for ${obstacle}.`);
+      if (obstacle && !this.#patient) this.abandon(`A task has to go, and cannot wait any longer for ${obstacle}.`);
     }
     await committed;
+  }
+
+  /** Resolves once all that is now in the shuffles of its tasks has been read. */
+  async drainShuffles(): Promise<void> {
+    await this.#upkeep.probe();
+    const ends = this.tasks.inputs.filter(({ depth }) => depth > 0).map((input) => [input, input.end] as const);
+    const unread = (): boolean => ends.some(([input, end]) => input.position < end);
+    while (unread() && !this.signal.aborted) await sleep(this.#env.clock, DRAIN_POLL_MS, this.signal);
+  }
+
+  /** For the last commit of an instance, which no peer waits for and which has a deadline of its own. */
+  bePatient(): void {
+    this.#patient = true;
   }
 
   /** Resolves once all input so far, and all that it leads to within this instance, is processed and committed. */

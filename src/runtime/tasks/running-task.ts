@@ -93,7 +93,7 @@ export class RunningTask {
     }
   }
 
-  confirm(written: WrittenTo, now: number): void {
+  confirm(written: WrittenTo | undefined, now: number): void {
     for (const store of this.stores) store.confirm(written, now);
     for (const input of this.inputs) input.confirm();
   }

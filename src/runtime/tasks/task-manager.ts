@@ -94,14 +94,15 @@ export class TaskManager {
   }
 
   /** Everything that work is waiting for just now, each in words that stay the same for as long as it does. */
-  waits(): string[] {
+  waits(incoming: readonly string[]): string[] {
     const { execution, roles } = this;
     const starting = !execution && roles.active.length > 0 ? 'Kafka to start a transaction' : undefined;
     const recovering = execution?.commits ? undefined : this.#recovery.waitingFor;
+    const warmUps = incoming.flatMap((id) => this.task(id)?.stores ?? []);
     const own = [recovering ?? starting, ...this.tasks.map((task) => task.waitingFor)].filter(
       (wait) => wait !== undefined,
     );
-    return [...own, ...(execution?.waits() ?? []), ...this.changelogs.waits()];
+    return [...own, ...(execution?.waits() ?? []), ...this.changelogs.waits(warmUps)];
   }
 
   /** Keeps an execution running, for as long as the instance has an assignment. */
@@ -154,10 +155,12 @@ export class TaskManager {
   #activate(tasks: readonly Task[], execution: Execution): void {
     const { clock, logger, finite } = this.#env;
     const startedAt = clock.now();
-    const restores: Promise<number>[] = [];
-    const allRestored = Promise.resolve().then(() => Promise.allSettled(restores));
-    // With nothing at work that they could hold up, tasks start together, so that no partition has a head start.
-    const together = execution.tasks.all.length === 0;
+    const restores = new Map<Task, Promise<number>>();
+    const restored = (some: readonly Task[]): Promise<PromiseSettledResult<number | undefined>[]> =>
+      Promise.resolve().then(() => Promise.allSettled(some.map((task) => restores.get(task))));
+    // Tasks start together, so that no partition has a head start, unless that would hold up any that were at work.
+    const resuming = tasks.filter(({ hasRun }) => hasRun);
+    const together = resuming.length === 0 && execution.tasks.all.length === 0 ? tasks : resuming;
     const cohort: Cohort = {
       takeover: takeOver(
         this.#env,
@@ -165,15 +168,18 @@ export class TaskManager {
         tasks.map(({ spec }) => spec),
         this.#fencing,
       ),
-      join(restored) {
-        restores.push(restored);
-        return together ? allRestored : restored;
+      join(task, restore) {
+        restores.set(task, restore);
+        return restored(together.includes(task) ? together : []);
       },
       onRunning: this.#events.onChange,
     };
     for (const task of tasks) task.activate(execution, cohort).then(() => this.#reconcile(), this.#events.onFailure);
-    void allRestored.then((outcomes) => {
-      const records = outcomes.reduce((sum, outcome) => sum + (outcome.status === 'fulfilled' ? outcome.value : 0), 0);
+    void restored(tasks).then((outcomes) => {
+      const records = outcomes.reduce(
+        (sum, outcome) => sum + (outcome.status === 'fulfilled' ? Number(outcome.value) : 0),
+        0,
+      );
       if (records > 0 && !finite) logger.info({ records, ms: clock.now() - startedAt }, 'Restored state');
     });
   }

@@ -17,7 +17,7 @@ export type TaskState = 'created' | 'standby' | 'restoring' | 'running' | 'close
 export interface Cohort {
   readonly takeover: Promise<Takeover>;
   /** Is told that a task is being restored, and gives what that task has to wait for before it runs. */
-  join(restored: Promise<number>): Promise<unknown>;
+  join(task: Task, restored: Promise<number>): Promise<unknown>;
   onRunning(): void;
 }
 
@@ -26,6 +26,8 @@ export class Task {
   readonly spec: TaskSpec;
   readonly stores: readonly StateStore[];
   state: TaskState = 'created';
+  /** Whether it was running when its last ownership ended. */
+  hasRun = false;
   readonly #changelogs: ChangelogReader;
   #running: RunningTask | undefined;
   /** Set while this instance may commit for it, and so no other may have it. */
@@ -63,6 +65,7 @@ export class Task {
 
   standBy(): void {
     this.state = 'standby';
+    this.hasRun = false;
     for (const store of this.stores) this.#changelogs.follow(store);
   }
 
@@ -79,6 +82,7 @@ export class Task {
     });
     await this.#commitTheRest(execution).catch(execution.fail);
 
+    this.hasRun = this.running !== undefined;
     this.state = 'created';
     const gone = new TailraceError('STATE_UNAVAILABLE', `The task ${this.spec.id} no longer runs here.`);
     const committed = execution.signal.aborted ? execution.idle() : undefined;
@@ -102,7 +106,7 @@ export class Task {
   async #run(execution: Execution, cohort: Cohort, owned: AbortSignal): Promise<void> {
     const inherited = this.#inherit(cohort.takeover, owned);
     const restored = inherited.then((inheritance) => this.#restore(execution, inheritance, owned));
-    const [{ barriers }] = await unlessAborted(Promise.all([inherited, restored, cohort.join(restored)]), owned);
+    const [{ barriers }] = await unlessAborted(Promise.all([inherited, restored, cohort.join(this, restored)]), owned);
     owned.throwIfAborted();
     execution.start(this.#running as RunningTask, barriers);
     this.state = 'running';
