@@ -1,6 +1,17 @@
-// All that the operators use beyond the public DSL. Exporting either part would promise how state is kept.
+// All that the operators use beyond the public DSL. Exporting it would promise how state and the graph are kept.
+import type { Observable } from 'rxjs';
 import { type Binary, delimit, toBinary, toPayload, undelimit } from '../codecs/binary.ts';
-import { type Codec, type MapState, mapState, nullable, type StateSpec, type ValueState } from '../index.ts';
+import type { ProcessorNode } from '../dsl/graph.ts';
+import type { Outlet } from '../dsl/wiring.ts';
+import {
+  type Codec,
+  type Keyed,
+  type MapState,
+  mapState,
+  nullable,
+  type StateSpec,
+  type ValueState,
+} from '../index.ts';
 import { type Format, formatOf } from '../state/cells.ts';
 import { decodeNumber, encodeNumber, NUMBER_BYTES } from '../state/ordered-key.ts';
 import type { TimeRange } from '../state/spec.ts';
@@ -71,4 +82,15 @@ function panesFormat<A>(values: Format<A>): Format<Pane<A>[]> {
       return panes;
     },
   };
+}
+
+// 3. What the build has found out about an operator, given as the stream that `process` or `coProcess` returned.
+
+function nodeOf(operator: Observable<unknown>): ProcessorNode {
+  return (operator as Outlet<unknown>).owners[0] as ProcessorNode;
+}
+
+/** The codec that its inputs have agreed on. It is known only in callbacks. */
+export function keyCodecOf<K>(operator: Observable<Keyed<K, unknown>>): Codec<K> {
+  return nodeOf(operator).keyCodec as Codec<K>;
 }

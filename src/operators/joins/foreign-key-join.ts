@@ -11,7 +11,7 @@ import {
 } from '../../index.ts';
 import { framed } from '../support/framed.ts';
 import { type JoinOptions, joinerOf, type SideCodecs } from './kinds.ts';
-import { spell, subscribeTo } from './subscriptions.ts';
+import { subscribeTo } from './subscriptions.ts';
 
 export interface ForeignKeyJoinOptions<K, L, F, R, Out, Kind extends 'inner' | 'left'>
   extends JoinOptions<K, L, R, Out, Kind>,
@@ -64,8 +64,9 @@ export function foreignKeyJoin<K, L, F, R, Out, Kind extends 'inner' | 'left' = 
     if (joined) emit(join(row, partner, key));
     else if (wasJoined) emit(null);
   };
-  return (table) =>
-    coProcess(table, subscribeTo(other, table, name, foreignKey, rightCodec as Codec<R>), {
+  return (table) => {
+    const { replies, isAbout } = subscribeTo(other, table, name, foreignKey, rightCodec as Codec<R>);
+    return coProcess(table, replies, {
       name,
       state,
       emits: typeOf<Out | null>(),
@@ -73,10 +74,13 @@ export function foreignKeyJoin<K, L, F, R, Out, Kind extends 'inner' | 'left' = 
         if (foreignKey(row, context.key) === null) settle(row, null, context);
         else context.state.row.set({ value: row, joined: context.state.row.get()?.joined ?? false });
       },
-      right({ about, value }, context) {
+      right(reply, context) {
         const row = context.state.row.get();
+        if (!row) return;
+        const target = foreignKey(row.value, context.key);
         // A reply about an earlier foreign key may come after one about the current one.
-        if (row && about === spell(foreignKey(row.value, context.key))) settle(row.value, value, context);
+        if (target !== null && isAbout(reply, target)) settle(row.value, reply.value, context);
       },
     });
+  };
 }

@@ -11,8 +11,9 @@ import {
   typeOf,
   valueState,
 } from '../../index.ts';
-import { structuredKey } from '../internals.ts';
+import { keyCodecOf, structuredKey } from '../internals.ts';
 import { framed } from '../support/framed.ts';
+import { asRead } from '../support/keys.ts';
 import { type Addressed, sendOn } from '../support/send-on.ts';
 import { putRow, stampedState } from '../support/stamped.ts';
 
@@ -22,18 +23,28 @@ const REPLIES_PER_TURN = 256;
 type Request = readonly [subscriber: string, wanted: boolean];
 
 export interface Reply<R> {
-  /** The foreign key, spelled. */
+  /** The foreign key, as `subjectOf` gives it. */
   readonly about: string;
   readonly value: R | null;
 }
 
-/** Equal keys give equal text, on one line. */
-export function spell(key: unknown): string {
-  return structuredKey().encode(key) as string;
+export interface Subscription<K, F, R> {
+  readonly replies: Observable<Keyed<K, Reply<R>>>;
+  isAbout(reply: Reply<R>, foreignKey: F): boolean;
+}
+
+/** Keys with equal bytes give equal text, from which `unspell` makes a key with those bytes. */
+function spell<K>(key: K, codec: Codec<K>): string {
+  return structured().encode(asRead(key, codec)) as string;
 }
 
 function unspell<K>(spelled: string): K {
-  return structuredKey<K>().decodeText?.(spelled) as K;
+  return structured<K>().decodeText?.(spelled) as K;
+}
+
+/** One line of text, with fields in sorted order, which is what every release compares. */
+function subjectOf(key: unknown): string {
+  return structuredKey().encode(key) as string;
 }
 
 /** For each row of `table`, the row of `other` that it refers to: whenever either of them changes. */
@@ -43,22 +54,25 @@ export function subscribeTo<K, L, F, R>(
   name: string,
   foreignKey: (row: L, key: K) => F | null,
   codec: Codec<R>,
-): Observable<Keyed<K, Reply<R>>> {
-  const requests = table.pipe(
+): Subscription<K, F, R> {
+  const references: Observable<Keyed<K, Addressed<F, Request>>> = table.pipe(
     process({
       name: `${name}.references`,
       state: { reference: valueState(text, { name: `${name}.references` }) },
       emits: typeOf<Addressed<F, Request>>(),
       onValue(row, { key, state, emit }) {
         const [before, target] = [state.reference.get(), foreignKey(row, key)];
-        if (before !== undefined && before !== spell(target)) emit([unspell(before), [spell(key), false]]);
-        if (target === null) return state.reference.clear();
-        if (before !== spell(target)) state.reference.set(spell(target));
-        emit([target, [spell(key), true]]);
+        const subscriber = spell(key, keyCodecOf(references));
+        const after = target === null ? undefined : spell(target, keyCodecOf(publisher));
+        if (before !== undefined && before !== after) emit([unspell(before), [subscriber, false]]);
+        if (after === undefined) return state.reference.clear();
+        if (before !== after) state.reference.set(after);
+        emit([target as F, [subscriber, true]]);
       },
     }),
-    sendOn(`${name}.requests`, structured<Request>()),
   );
+  const requests = references.pipe(sendOn(`${name}.requests`, structured<Request>()));
+  const subject = (key: F): string => subjectOf(asRead(key, keyCodecOf(publisher)));
 
   const state = {
     row: stampedState(codec, { name: `${name}.right` }),
@@ -67,7 +81,7 @@ export function subscribeTo<K, L, F, R>(
   type Publisher = Context<F, typeof state, Addressed<K, Reply<R>>>;
   const reply = (subscriber: string, { key, state: { row }, timestamp, emit }: Publisher): void => {
     const { value = null, timestamp: changedAt = 0 } = row.get() ?? {};
-    emit([unspell(subscriber), { about: spell(key), value }], Math.max(timestamp, changedAt));
+    emit([unspell(subscriber), { about: subject(key), value }], Math.max(timestamp, changedAt));
   };
   const replyToAll = (from: string, context: Publisher): void => {
     let count = 0;
@@ -81,7 +95,7 @@ export function subscribeTo<K, L, F, R>(
     ({ about }) => about,
     (about, value) => ({ about, value }),
   );
-  return coProcess(other, requests, {
+  const publisher: Observable<Keyed<F, Addressed<K, Reply<R>>>> = coProcess(other, requests, {
     name: `${name}.subscribers`,
     state,
     emits: typeOf<Addressed<K, Reply<R>>>(),
@@ -96,5 +110,10 @@ export function subscribeTo<K, L, F, R>(
       reply(subscriber, context);
     },
     onTimer: ({ label }, context) => replyToAll(label, context),
-  }).pipe(sendOn(`${name}.replies`, replyCodec));
+  });
+  return {
+    replies: publisher.pipe(sendOn(`${name}.replies`, replyCodec)),
+    // Release 0.1.0 may have replied with the key as it was handed over.
+    isAbout: ({ about }, key) => about === subject(key) || about === subjectOf(key),
+  };
 }

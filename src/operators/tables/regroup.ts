@@ -1,8 +1,8 @@
-import { isDeepStrictEqual } from 'node:util';
-import type { OperatorFunction } from 'rxjs';
+import type { Observable, OperatorFunction } from 'rxjs';
 import { type Codec, type Keyed, process, structured, typeOf } from '../../index.ts';
-import { decodeBinary, delimit, toBinary, toPayload, undelimit } from '../internals.ts';
+import { decodeBinary, delimit, keyCodecOf, toBinary, toPayload, undelimit } from '../internals.ts';
 import { forEmitting, returned } from '../support/fold.ts';
+import { sameKey } from '../support/keys.ts';
 import { type Addressed, sendOn } from '../support/send-on.ts';
 import { putRow, type StoreOptions, stampedState } from '../support/stamped.ts';
 
@@ -47,8 +47,8 @@ export function regroup<K, V, G, A>(
 ): OperatorFunction<Keyed<K, V>, Keyed<NoInfer<G>, NoInfer<A>>> {
   type Row = NonNullable<V>;
   const { name, by, initial, add, subtract, codec = structured(), rowCodec = structured(), groupCodec } = options;
-  return (changes) =>
-    changes.pipe(
+  return (changes) => {
+    const groups: Observable<Keyed<G, A>> = changes.pipe(
       process({
         name: `${name}.rows`,
         state: { row: stampedState<Row>(rowCodec, { name: `${name}.rows` }) },
@@ -57,7 +57,7 @@ export function regroup<K, V, G, A>(
           const [before, after] = [state.row.get()?.value ?? null, value as Row | null];
           putRow(state.row, after, timestamp);
           const [left, entered] = [before, after].map((row) => (row === null ? [] : [by(row, key)]));
-          const stays = isDeepStrictEqual(left, entered);
+          const stays = before !== null && after !== null && sameKey(left[0], entered[0], keyCodecOf(groups));
           for (const group of stays ? [] : left) emit([group, [before, null]]);
           for (const group of entered) emit([group, [stays ? before : null, after]]);
         },
@@ -78,4 +78,6 @@ export function regroup<K, V, G, A>(
         },
       }),
     );
+    return groups;
+  };
 }
