@@ -35,7 +35,8 @@ export function tableJoin<K, L, R, Out, Kind extends JoinKind = 'inner'>(
       const [left, right] = [rows.left.get(), rows.right.get()];
       const latest = Math.max(timestamp, left?.timestamp ?? 0, right?.timestamp ?? 0);
       if (joins(left, right)) emit(join(left ? left.value : null, right ? right.value : null, key), latest);
-      else if (joined) emit(null, latest);
+      // The result may have a row that was joined from rows which have expired since.
+      else if (joined || (row === null && options.ttl !== undefined)) emit(null, latest);
     };
   return (table) =>
     coProcess(table, other, { name, state, emits: typeOf<Out | null>(), left: change('left'), right: change('right') });
