@@ -2,6 +2,7 @@ import { delimit } from '../codecs/binary.ts';
 import { NUMBER_FORMAT, type Scope, type Tables } from './cells.ts';
 import type { ListState, MapState, ValueState } from './handles.ts';
 import { Lifetime } from './lifetime.ts';
+import type { CuttableList, ListDeadlines } from './list-deadlines.ts';
 import { decodeMapKey, decodeNumber, encodeMapKey, encodeNumber, type MapKey, NUMBER_BYTES } from './ordered-key.ts';
 import { SortedIndex } from './sorted-index.ts';
 import type { Ttl } from './ttl.ts';
@@ -34,12 +35,19 @@ export function expiringValue<V>(value: ValueState<V>, deadline: ValueState<numb
   };
 }
 
-export function expiringList<V>(list: ListState<V>, deadlines: ListState<number>, ...home: Home): ListState<V> {
+export function expiringList<V>(list: CuttableList<V>, deadlines: ListDeadlines, ...home: Home): ListState<V> {
   const shift = (): V | undefined => {
-    deadlines.shift();
+    deadlines.cut(0, 1);
     return list.shift();
   };
-  const lifetime = new Lifetime(...home, { firstDeadline: () => deadlines.at(0), dropFirst: shift });
+  const lifetime = new Lifetime(...home, {
+    firstDeadline: () => deadlines.earliest(),
+    dropFirst(now: number): void {
+      const [from, to] = deadlines.due(now);
+      deadlines.cut(from, to);
+      list.cut(from, to);
+    },
+  });
   const live = catchingUp(list, lifetime);
   return {
     get length(): number {

@@ -4,7 +4,8 @@ import type { Ttl } from './ttl.ts';
 /** The contents of one store for the current key, in the order in which they expire. */
 export interface Perishable {
   firstDeadline(): number | undefined;
-  dropFirst(): void;
+  /** May drop more that is due by `now`. */
+  dropFirst(now: number): void;
 }
 
 /** A large list or map is freed over several turns. */
@@ -12,7 +13,7 @@ const DROPS_PER_TURN = 1024;
 
 /**
  * Expires the contents of one store. Each key has one alarm, which is never later than its first deadline and is moved
- * only when it rings. So a write costs no timer, and a read only a look at the alarm.
+ * only when it rings or the TTL is shortened. So a write costs no timer, and a read only a look at the alarm.
  */
 export class Lifetime {
   readonly #name: string;
@@ -33,7 +34,8 @@ export class Lifetime {
   /** The deadline of something that is written now. */
   grant(): number {
     const deadline = this.#now() + this.#ttl.durationMs;
-    if (this.#alarms.get(this.#scope.key) === undefined) this.#arm(deadline);
+    const alarm = this.#alarms.get(this.#scope.key);
+    if (alarm === undefined || deadline < alarm) this.#arm(deadline);
     return deadline;
   }
 
@@ -44,6 +46,9 @@ export class Lifetime {
   }
 
   #onAlarm(): void {
+    const alarm = this.#alarms.get(this.#scope.key);
+    // An alarm that was moved forward leaves its timer behind, which must not start a second series.
+    if (alarm !== undefined && alarm > this.#now()) return this.#arm(alarm);
     const next = this.#sweep(DROPS_PER_TURN);
     if (next === undefined) this.#alarms.delete(this.#scope.key);
     else this.#arm(next);
@@ -55,7 +60,7 @@ export class Lifetime {
     for (let dropped = 0; ; dropped++) {
       const deadline = this.#contents.firstDeadline();
       if (deadline === undefined || deadline > now || dropped === limit) return deadline;
-      this.#contents.dropFirst();
+      this.#contents.dropFirst(now);
     }
   }
 

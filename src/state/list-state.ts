@@ -4,15 +4,18 @@ import { structured } from '../codecs/structured.ts';
 import { type Cells, type Format, formatOf, NUMBER_FORMAT, type Scope, type Tables } from './cells.ts';
 import { expiringList } from './expiring.ts';
 import type { ListState } from './handles.ts';
+import { type CuttableList, ListDeadlines } from './list-deadlines.ts';
 import { defined, type StateOptions, type StateSpec, ttlOf } from './spec.ts';
+import { Value } from './value-state.ts';
 
 /** The items' positions, from `start` and before `end`. */
 type Bounds = readonly [start: number, end: number];
 
 const EMPTY: Bounds = [0, 0];
 const BOUNDS_FORMAT: Format<Bounds> = { write: JSON.stringify, read: JSON.parse };
+const BREAKS_FORMAT: Format<readonly number[]> = { write: JSON.stringify, read: JSON.parse };
 
-class List<V> implements ListState<V> {
+class List<V> implements CuttableList<V> {
   readonly #bounds: Cells<Bounds>;
   readonly #items: Cells<V>;
   readonly #scope: Scope;
@@ -51,6 +54,22 @@ class List<V> implements ListState<V> {
     if (start + 1 === end) this.#bounds.delete(this.#scope.key);
     else this.#bounds.set(this.#scope.key, [start + 1, end]);
     return value;
+  }
+
+  /** Positions have no gaps, so the shorter side closes up. */
+  cut(from: number, to: number): void {
+    const [start, end] = this.#span();
+    const count = to - from;
+    const move = (position: number, by: number): void =>
+      this.#items.set(this.#itemKey(position + by), this.#items.get(this.#itemKey(position)) as V);
+    const headMoves = from <= end - start - to;
+    if (headMoves) for (let position = start + from - 1; position >= start; position--) move(position, count);
+    else for (let position = start + to; position < end; position++) move(position, -count);
+
+    const freed = headMoves ? start : end - count;
+    for (let position = freed; position < freed + count; position++) this.#items.delete(this.#itemKey(position));
+    if (count === end - start) this.#bounds.delete(this.#scope.key);
+    else this.#bounds.set(this.#scope.key, headMoves ? [start + count, end] : [start, end - count]);
   }
 
   clear(): void {
@@ -96,7 +115,11 @@ export function listState<V>(codec: Codec<V> = structured(), options: StateOptio
     open(tables, name, scope): ListState<V> {
       const list = new List(tables, name, format, scope);
       if (!ttl) return list;
-      return expiringList(list, new List(tables, `${name}/deadlines`, NUMBER_FORMAT, scope), tables, name, scope, ttl);
+      const deadlines = new ListDeadlines(
+        new List(tables, `${name}/deadlines`, NUMBER_FORMAT, scope),
+        new Value(tables.table(`${name}/breaks`, BREAKS_FORMAT), scope),
+      );
+      return expiringList(list, deadlines, tables, name, scope, ttl);
     },
   };
 }

@@ -1,5 +1,6 @@
 import { listState, mapState, process, typeOf, valueState } from 'tailrace';
 import { expect, test } from 'vitest';
+import { seededRandom } from '../../src/random.ts';
 import { drive, LEFT, left, topologyOf } from '../operators/support.ts';
 import { runEmbedded } from '../support/embedded.ts';
 
@@ -102,4 +103,42 @@ test('a store that holds state cannot gain a TTL, since its entries have no dead
     code: 'TOPOLOGY_CHANGED',
     message: expect.stringContaining('TTL'),
   });
+});
+
+test('a shortened TTL frees later writes without another record, and earlier ones keep their deadlines', async () => {
+  let ttl = 1000;
+  const app = await drive(() => keeping({ ttl })());
+  const stored = () => Promise.all(['one', 'list', 'map'].map((store) => app.store(store).get('k')));
+  await app.left('k', 'x');
+  ttl = 10;
+  await app.restart();
+  await app.left('k', 'y');
+  await app.advanceWallClock(10);
+  expect(await stored()).toEqual([undefined, ['x'], [['x', 1]]]);
+  await app.advanceWallClock(990);
+  expect(await stored()).toEqual([undefined, undefined, undefined]);
+});
+
+test.for([1, 2, 3])('every write lives for the TTL that it was made under (seed %i)', async (seed) => {
+  const random = seededRandom(seed);
+  const below = (limit: number) => Math.floor(random() * limit);
+  let ttl = 150;
+  const app = await drive(() => keeping({ ttl, ttlClock: 'event' })());
+  const writes: { value: string; deadline: number }[] = [];
+  for (let step = 0, now = 0; step < 120; step++, now += below(6)) {
+    if (step % 12 === 11) {
+      ttl = [4, 15, 40, 150][below(4)];
+      await app.restart({ loseDisk: true });
+    }
+    if (random() < 0.7) {
+      const value = `${1000 + step},`;
+      writes.push({ value, deadline: now + ttl });
+      await app.left('k', value, now);
+    }
+    await app.left('k', '?', now);
+    const live = writes.filter(({ deadline }) => deadline > now);
+    const all = live.map(({ value }) => value).join('');
+    const last = live.at(-1) === writes.at(-1) ? (live.at(-1)?.value ?? null) : null;
+    expect(app.results()).toEqual([['k', [last, all, all]]]);
+  }
 });
