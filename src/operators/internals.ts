@@ -14,7 +14,7 @@ import {
 } from '../index.ts';
 import { type Format, formatOf } from '../state/cells.ts';
 import { decodeNumber, encodeNumber, NUMBER_BYTES } from '../state/ordered-key.ts';
-import type { TimeRange } from '../state/spec.ts';
+import type { TimeRange, WindowLayout } from '../state/spec.ts';
 import { Value } from '../state/value-state.ts';
 import type { Pane } from './windows/pane.ts';
 
@@ -36,6 +36,11 @@ export function withRangeView<Handle>(
   view: (handle: Handle, range: TimeRange) => unknown,
 ): StateSpec<Handle> {
   return { ...spec, timeRanges: true, view };
+}
+
+/** Has a start refused if the store holds windows of a layout that this one would misread. */
+export function withWindows<Handle>(spec: StateSpec<Handle>, windows: WindowLayout): StateSpec<Handle> {
+  return { ...spec, windows };
 }
 
 /** One store that holds, for each key, some panes in a single entry and the rest in a map by their starts. */

@@ -24,6 +24,14 @@ export interface TimeRange {
   readonly to?: number;
 }
 
+/** @internal What the contents of a store of windows depend on. */
+export interface WindowLayout {
+  /** How time is cut, in words. It is stored and compared, so its wording must never change. */
+  readonly cut: string;
+  /** Whether results are held back until their windows close. */
+  readonly final: boolean;
+}
+
 export interface StateOptions extends TtlOptions {
   /** The store's name in queries and in the changelog. By default it is the name of its field in `state`. */
   readonly name?: string;
@@ -40,6 +48,8 @@ export interface StateSpec<Handle> extends StateOptions {
   readonly [handle]?: Handle;
   /** @internal Whether `view` heeds its range. */
   readonly timeRanges?: boolean;
+  /** @internal */
+  readonly windows?: WindowLayout;
   /** @internal The table with the store's own name has one entry for each key with state, which is what scans go by. */
   open(tables: Tables, name: string, scope: Scope): Handle;
   /** @internal What queries show for a key, if not the contents as they are stored. Undefined stands for nothing. */

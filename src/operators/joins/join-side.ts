@@ -98,6 +98,8 @@ export class JoinSide<K, Out> {
     const own = state[this.side];
     const [, timestamp, serial] = label.split(' ').map(Number);
     const { value, waiting } = own.get([timestamp, serial]) as Buffered;
+    // The window or its grace has grown since the timer was set.
+    if (waiting && at < timestamp + this.#closesAfter) return timers.set('event', timestamp + this.#closesAfter, label);
     if (waiting) emit(this.#join(value as never, null as never, key), timestamp);
     if (at >= timestamp + this.#goesAfter) return void own.delete([timestamp, serial]);
     if (waiting) own.set([timestamp, serial], { value, waiting: false });

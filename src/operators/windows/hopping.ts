@@ -27,7 +27,10 @@ export function hopping(options: HoppingOptions): Windows {
     throw new TailraceError('INVALID_TOPOLOGY', "A window's advance exceeds its size, which would leave records out.");
   }
   const lastStart = (timestamp: number): number => Math.floor((timestamp - offset) / advance) * advance + offset;
+  const steps = advance === size ? '' : ` every ${advance} ms`;
+  const shift = offset % advance === 0 ? '' : ` with an offset of ${offset % advance} ms`;
   return scheme(options, {
+    cut: `windows of ${size} ms${steps}${shift}`,
     endsOutside: 1,
     lastEnd: (timestamp) => lastStart(timestamp) + size,
     place(panes, timestamp): void {

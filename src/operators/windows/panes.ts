@@ -56,8 +56,9 @@ export class Panes<K, V, A> implements Placement<A> {
       if (closesAt > at) return remind(timers, CLOSE, start, closesAt);
       if (final) emit({ start, end, value }, timestamp);
       if (keptMs > 0) return remind(timers, DELETE, start, closesAt + keptMs);
-    } else if (closesAt > at) {
-      return;
+    } else if (closesAt + keptMs > at) {
+      // The grace or retention has grown, or this is a newer session with the same start, which has yet to close.
+      return remind(timers, DELETE, start, closesAt + Math.max(keptMs, 1));
     }
     state.panes.delete(start);
   }

@@ -18,6 +18,8 @@ export interface Placement<A> {
 
 /** What an aggregation needs to know of its windows. */
 export interface Scheme extends Windows {
+  /** How time is cut, in words. It is stored and compared, so its wording must never change. */
+  readonly cut: string;
   readonly final: boolean;
   readonly idleMs: number | undefined;
   /** From a window's `end` to the first event time at which it is closed. */
@@ -33,7 +35,7 @@ export interface Scheme extends Windows {
   place(panes: Placement<unknown>, timestamp: number): void;
 }
 
-type Shape = Pick<Scheme, 'endsOutside' | 'lastEnd' | 'place'> & {
+type Shape = Pick<Scheme, 'cut' | 'endsOutside' | 'lastEnd' | 'place'> & {
   /** How far beyond its last instant a window can take a record in. */
   readonly reachMs?: number;
   /** How long later windows are made from a closed one. */

@@ -20,6 +20,7 @@ export function session<E extends Emit = 'updates'>(
 ): Windows<NoInfer<E> extends 'final' ? never : null> {
   const gap = millisecondsOf(options.gap, "A session's gap", 1);
   return scheme(options, {
+    cut: `session windows with a gap of ${gap} ms`,
     endsOutside: 0,
     reachMs: gap,
     lastEnd: (timestamp) => timestamp,

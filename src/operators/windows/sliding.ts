@@ -18,6 +18,7 @@ export interface SlidingOptions extends WindowOptions {
 export function sliding(options: SlidingOptions): Windows {
   const size = millisecondsOf(options.size, "A window's size", 1);
   return scheme(options, {
+    cut: `sliding windows of ${size} ms`,
     endsOutside: 0,
     neededMs: size + 1,
     lastEnd: (timestamp) => timestamp + size,

@@ -1,5 +1,6 @@
 import type { OperatorFunction } from 'rxjs';
 import { type Keyed, process, type SideTarget, typeOf } from '../../index.ts';
+import { withWindows } from '../internals.ts';
 import type { Fold } from '../support/fold.ts';
 import { IDLE, IdleTimeout } from '../support/idle.ts';
 import { type Late, reportLate } from '../support/late.ts';
@@ -25,7 +26,7 @@ export function windowed<K, V, A>(
   const idle = window.idleMs ? new IdleTimeout(name, window.idleMs, allClosedAt) : undefined;
   return process({
     name,
-    state: { panes: paneState(name, fold.codec, window.endsOutside) },
+    state: { panes: withWindows(paneState(name, fold.codec, window.endsOutside), window) },
     shared: idle?.stores,
     inputClock: idle !== undefined,
     sideOutputs: late && [late],

@@ -6,7 +6,7 @@ import { type Store, storesOf } from '../../dsl/stores.ts';
 import { TailraceError } from '../../errors.ts';
 import { type Cells, formatOf, type Tables } from '../../state/cells.ts';
 import type { LocalState } from '../../state/local-state.ts';
-import { ttlOf } from '../../state/spec.ts';
+import { ttlOf, type WindowLayout } from '../../state/spec.ts';
 
 type Kinds = Readonly<Record<string, string>>;
 
@@ -17,6 +17,8 @@ export interface Shape {
   readonly stores: Kinds;
   /** The same for stores that hold another version's state, which is kept for that version's return. */
   readonly dormant?: Kinds;
+  /** Release 0.1.0 wrote none. They are apart from `stores`, where it would refuse a kind that it does not know. */
+  readonly windows?: Readonly<Record<string, WindowLayout>>;
 }
 
 export function shapeCell(tables: Tables): Cells<Shape> {
@@ -32,10 +34,21 @@ function kindOf({ spec, shared }: Store): string {
 function shapeOf(node: ProcessorNode): Shape {
   const [input] = keyedInputsOf(node);
   const byCodec = node.keyCodec === structuredKey() ? 'the default key codec' : 'a key codec of its own';
+  const windows = storesOf(node).flatMap(({ storedName, spec }) =>
+    spec.windows ? [[storedName, { cut: spec.windows.cut, final: spec.windows.final }] as const] : [],
+  );
   return {
     keys: input.kind === 'source' && input.keying === 'partition' ? 'partitions as keys' : byCodec,
     stores: Object.fromEntries(storesOf(node).map((store) => [store.storedName, kindOf(store)])),
+    ...(windows.length > 0 && { windows: Object.fromEntries(windows) }),
   };
+}
+
+/** What would be wrong with stored windows under a new layout, if anything. */
+function conflictOf(store: string, before: WindowLayout, now: WindowLayout): string | undefined {
+  if (before.cut !== now.cut) return `has ${before.cut} in the store '${store}', and now makes ${now.cut}`;
+  if (!before.final || now.final) return undefined;
+  return `has windows in the store '${store}' whose final results would never come out with emit: 'updates'`;
 }
 
 /** The shape of an operator on state of the shape `before`. Refuses a change that would misread or orphan that state. */
@@ -48,11 +61,18 @@ export async function reshape(node: ProcessorNode, before: Shape | undefined, lo
   };
   if (before.keys !== now.keys) refuse(`wrote its state with ${before.keys}, and now has ${now.keys}`);
 
+  const isEmpty = async (store: string): Promise<boolean> =>
+    (await localState.scan(store, '', endOfPrefix(''), 1)).length === 0;
+  for (const [store, layout] of Object.entries(now.windows ?? {})) {
+    const conflict = before.windows?.[store] && conflictOf(store, before.windows[store], layout);
+    if (conflict && !(await isEmpty(store))) refuse(conflict);
+  }
+
   const known = { ...before.dormant, ...before.stores };
   const added = Object.keys(now.stores).find((store) => !Object.hasOwn(known, store));
   const dormant: [string, string][] = [];
   for (const [store, kind] of Object.entries(known)) {
-    if (now.stores[store] === kind || (await localState.scan(store, '', endOfPrefix(''), 1)).length === 0) continue;
+    if (now.stores[store] === kind || (await isEmpty(store))) continue;
     if (Object.hasOwn(now.stores, store))
       refuse(`has ${kind} in the store '${store}', which is now ${now.stores[store]}`);
     // A store that only goes is a canary being rolled back. One that goes as another comes was most likely renamed.
