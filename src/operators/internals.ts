@@ -1,7 +1,7 @@
 // All that the operators use beyond the public DSL. Exporting it would promise how state and the graph are kept.
 import type { Observable } from 'rxjs';
 import { type Binary, delimit, toBinary, toPayload, undelimit } from '../codecs/binary.ts';
-import type { ProcessorNode } from '../dsl/graph.ts';
+import type { Node, ProcessorNode } from '../dsl/graph.ts';
 import type { Outlet } from '../dsl/wiring.ts';
 import {
   type Codec,
@@ -98,4 +98,48 @@ function nodeOf(operator: Observable<unknown>): ProcessorNode {
 /** The codec that its inputs have agreed on. It is known only in callbacks. */
 export function keyCodecOf<K>(operator: Observable<Keyed<K, unknown>>): Codec<K> {
   return nodeOf(operator).keyCodec as Codec<K>;
+}
+
+const windowKeepers = new WeakSet<Node>();
+
+/** Notes that what an operator emits for a window's result is still about that window. */
+export function keepingWindows<T>(operator: Observable<T>): Observable<T> {
+  windowKeepers.add(nodeOf(operator));
+  return operator;
+}
+
+/** The windowed aggregations whose results reach an operator. Durations are the longest among them. */
+export interface WindowedInput {
+  readonly closesAfterMs: number;
+  readonly keptMs: number;
+  /** Whether every stream into it has such results. */
+  readonly throughout: boolean;
+  /** Whether they come from at most two, with nothing between that could delay or reorder them. */
+  readonly direct: boolean;
+}
+
+/** It is known only in callbacks. */
+export function windowedInputOf(operator: Observable<unknown>): WindowedInput | null {
+  const feeders = [...nodeOf(operator).upstream].filter(({ kind }) => kind !== 'output');
+  const layouts = feeders.flatMap(windowsFrom);
+  if (layouts.length === 0) return null;
+  return {
+    closesAfterMs: Math.max(...layouts.map(({ closesAfterMs }) => closesAfterMs)),
+    keptMs: Math.max(...layouts.map(({ keptMs }) => keptMs)),
+    throughout: feeders.every((feeder) => windowsFrom(feeder).length > 0),
+    direct: feeders.length <= 2 && feeders.every((feeder) => ownWindowsOf(feeder).length > 0),
+  };
+}
+
+function ownWindowsOf(node: Node): WindowLayout[] {
+  return node.kind === 'processor' ? Object.values(node.state).flatMap(({ windows }) => windows ?? []) : [];
+}
+
+function windowsFrom(last: Node): WindowLayout[] {
+  const nodes = new Set([last]);
+  for (const node of nodes) {
+    if (node.kind !== 'shuffle' && node.kind !== 'async' && !windowKeepers.has(node)) continue;
+    for (const feeder of node.upstream) nodes.add(feeder);
+  }
+  return [...nodes].flatMap(ownWindowsOf);
 }

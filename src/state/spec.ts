@@ -30,6 +30,9 @@ export interface WindowLayout {
   readonly cut: string;
   /** Whether results are held back until their windows close. */
   readonly final: boolean;
+  /** From a window's end until it closes, and from then until it is deleted. Both may change between runs. */
+  readonly closesAfterMs: number;
+  readonly keptMs: number;
 }
 
 export interface StateOptions extends TtlOptions {

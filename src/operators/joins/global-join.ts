@@ -13,7 +13,7 @@ import {
   typeOf,
   type Unreadable,
 } from '../../index.ts';
-import { toBinary } from '../internals.ts';
+import { keepingWindows, toBinary } from '../internals.ts';
 import { stampedCodec } from '../support/stamped.ts';
 import { broadcastTable } from './global-table.ts';
 import { type JoinOptions, joinerOf, type SideCodecs } from './kinds.ts';
@@ -57,7 +57,7 @@ export function globalJoin<K, L, F, R, Out, Kind extends 'inner' | 'left' = 'inn
     const row = target === null ? undefined : context.shared.rows.get(toBinary(table.key.encode(target)));
     if (row !== undefined || keepsLeft) context.emit(join(value, row ?? null, context.key), timestamp);
   };
-  return process({
+  const operator: OperatorFunction<Keyed<K, L>, Keyed<K, Out>> = process({
     name,
     state,
     shared,
@@ -84,4 +84,5 @@ export function globalJoin<K, L, F, R, Out, Kind extends 'inner' | 'left' = 'inn
       context.timers.set('event', LOADED);
     },
   });
+  return (stream) => keepingWindows(operator(stream));
 }

@@ -1,5 +1,6 @@
 import type { Observable, OperatorFunction } from 'rxjs';
 import { coProcess, type Keyed, typeOf } from '../../index.ts';
+import { keepingWindows } from '../internals.ts';
 import { putRow, type StoreOptions, stampedState } from '../support/stamped.ts';
 import { type JoinOptions, joinerOf } from './kinds.ts';
 
@@ -20,15 +21,17 @@ export function lookupJoin<K, L, R, Out, Kind extends 'inner' | 'left' = 'inner'
 ): OperatorFunction<Keyed<K, L>, Keyed<K, Out>> {
   const { keepsLeft, join } = joinerOf(options, ['inner', 'left']);
   return (stream) =>
-    coProcess(stream, table, {
-      name: options.name,
-      state: { row: stampedState<R>(options.codec as never, options) },
-      emits: typeOf<Out>(),
-      left(value, { key, state, emit }) {
-        if (value === null) return;
-        const row = state.row.get();
-        if (row || keepsLeft) emit(join(value, row ? row.value : null, key));
-      },
-      right: (row, { state, timestamp }) => putRow(state.row, row, timestamp),
-    });
+    keepingWindows(
+      coProcess(stream, table, {
+        name: options.name,
+        state: { row: stampedState<R>(options.codec as never, options) },
+        emits: typeOf<Out>(),
+        left(value, { key, state, emit }) {
+          if (value === null) return;
+          const row = state.row.get();
+          if (row || keepsLeft) emit(join(value, row ? row.value : null, key));
+        },
+        right: (row, { state, timestamp }) => putRow(state.row, row, timestamp),
+      }),
+    );
 }

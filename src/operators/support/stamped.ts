@@ -1,5 +1,15 @@
-import { type Codec, type StateSpec, structured, type TtlOptions, type ValueState, valueState } from '../../index.ts';
+import {
+  type Codec,
+  type MapState,
+  mapState,
+  type StateSpec,
+  structured,
+  type TtlOptions,
+  type ValueState,
+  valueState,
+} from '../../index.ts';
 import { withView } from '../internals.ts';
+import type { Bounds } from '../windows/bounds.ts';
 import { framed } from './framed.ts';
 
 export interface Stamped<V> {
@@ -29,6 +39,16 @@ export function stampedState<V>(
   { name, ttl, ttlClock }: Omit<StoreOptions<V>, 'codec'>,
 ): StateSpec<ValueState<Stamped<V>>> {
   return withView(valueState(stampedCodec(codec), { name, ttl, ttlClock }), (row) => row.get()?.value);
+}
+
+/** As `stampedState`, with a value for each of a key's windows. */
+export function stampedWindows<V>(
+  codec: Codec<V> | undefined,
+  { name, ttl, ttlClock }: Omit<StoreOptions<V>, 'codec'>,
+): StateSpec<MapState<Bounds, Stamped<V>>> {
+  return withView(mapState<Bounds, Stamped<V>>(stampedCodec(codec), { name, ttl, ttlClock }), (rows) =>
+    rows.size > 0 ? [...rows.values()].map(({ value }) => value) : undefined,
+  );
 }
 
 /** Applies a change of a table to the store of its rows. */

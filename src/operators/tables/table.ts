@@ -1,5 +1,6 @@
 import type { Observable, OperatorFunction } from 'rxjs';
 import { type Keyed, keyedSource, nullable, process, type SourceOptions, type Topic, typeOf } from '../../index.ts';
+import { keepingWindows } from '../internals.ts';
 import { putRow, type StoreOptions, stampedState } from '../support/stamped.ts';
 
 /**
@@ -32,7 +33,7 @@ export function table<K, V>(topic: Topic<K, V>, options: SourceOptions<V | null>
  * table(users).pipe(materialize({ name: 'users' }));
  */
 export function materialize<K, V>(options: StoreOptions<NonNullable<V>>): OperatorFunction<Keyed<K, V>, Keyed<K, V>> {
-  return process({
+  const operator: OperatorFunction<Keyed<K, V>, Keyed<K, V>> = process({
     name: options.name,
     state: { row: stampedState(options.codec, options) },
     emits: typeOf<V>(),
@@ -41,4 +42,5 @@ export function materialize<K, V>(options: StoreOptions<NonNullable<V>>): Operat
       emit(value);
     },
   });
+  return (changes) => keepingWindows(operator(changes));
 }

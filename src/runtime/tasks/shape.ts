@@ -9,6 +9,7 @@ import type { LocalState } from '../../state/local-state.ts';
 import { ttlOf, type WindowLayout } from '../../state/spec.ts';
 
 type Kinds = Readonly<Record<string, string>>;
+type Layout = Pick<WindowLayout, 'cut' | 'final'>;
 
 /** What an operator's state depends on, as far as it can be told without running user code. It is kept with the state. */
 export interface Shape {
@@ -18,7 +19,7 @@ export interface Shape {
   /** The same for stores that hold another version's state, which is kept for that version's return. */
   readonly dormant?: Kinds;
   /** Release 0.1.0 wrote none. They are apart from `stores`, where it would refuse a kind that it does not know. */
-  readonly windows?: Readonly<Record<string, WindowLayout>>;
+  readonly windows?: Readonly<Record<string, Layout>>;
 }
 
 export function shapeCell(tables: Tables): Cells<Shape> {
@@ -45,7 +46,7 @@ function shapeOf(node: ProcessorNode): Shape {
 }
 
 /** What would be wrong with stored windows under a new layout, if anything. */
-function conflictOf(store: string, before: WindowLayout, now: WindowLayout): string | undefined {
+function conflictOf(store: string, before: Layout, now: Layout): string | undefined {
   if (before.cut !== now.cut) return `has ${before.cut} in the store '${store}', and now makes ${now.cut}`;
   if (!before.final || now.final) return undefined;
   return `has windows in the store '${store}' whose final results would never come out with emit: 'updates'`;
