@@ -18,11 +18,36 @@ const countLate = counter({
   label: 'operator',
 });
 
+const WARN_EVERY_MS = 60_000;
+
+type LateContext<K> = Pick<
+  Context<K, never, never>,
+  'key' | 'timestamp' | 'emitTo' | 'timers' | 'logger' | 'partition'
+>;
+
+/** By context, of which an operator has one in each task. It is not state, since a warning is not committed either. */
+const tallies = new WeakMap<object, { warnedAt: number; dropped: number }>();
+
+function warn(operator: string, context: LateContext<unknown>): void {
+  const { timers, logger, partition, timestamp } = context;
+  const tally = tallies.get(context) ?? { warnedAt: Number.NEGATIVE_INFINITY, dropped: 0 };
+  tally.dropped++;
+  const now = timers.now('wall');
+  if (Math.abs(now - tally.warnedAt) < WARN_EVERY_MS) return;
+  tallies.set(context, { warnedAt: now, dropped: 0 });
+  logger.warn(
+    { operator, partition, timestamp, eventTime: timers.now('event'), dropped: tally.dropped },
+    'Records came after their windows had closed, and were left out. Check their timestamps, or lengthen the grace',
+  );
+}
+
 export function reportLate<K, V>(
   { name, late }: { readonly name: string; readonly late?: SideTarget<Late<K, V>> },
   value: V,
-  { key, timestamp, emitTo }: Pick<Context<K, never, never>, 'key' | 'timestamp' | 'emitTo'>,
+  context: LateContext<K>,
 ): void {
+  const { key, timestamp, emitTo } = context;
   countLate(name);
+  warn(name, context);
   if (late) emitTo(late, { key, value, timestamp });
 }
