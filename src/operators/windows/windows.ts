@@ -1,7 +1,7 @@
 import type { Duration } from '../../index.ts';
 
 /**
- * A window's result. `end` lies just outside a tumbling or hopping window, and just inside a sliding or session one.
+ * A window's result. `end` lies just outside a tumbling, hopping or calendar window, and just inside a sliding or session one.
  *
  * @example
  * const perMinute = topic('clicks-per-minute', { key: text, value: json<Windowed<number>>() });
