@@ -15,6 +15,7 @@ export { filterRows } from './tables/filter-rows.ts';
 export { mapRows } from './tables/map-rows.ts';
 export { regroup } from './tables/regroup.ts';
 export { materialize, type Table, table } from './tables/table.ts';
+export { topN } from './top-n.ts';
 export { calendar } from './windows/calendar.ts';
 export { hopping, tumbling } from './windows/hopping.ts';
 export { session } from './windows/session.ts';
