@@ -99,6 +99,7 @@ function parseContents(json: Buffer): Contents {
  */
 export const transactionJson: Codec<Transaction> = {
   encode: (transaction) => transaction.json,
+  copy: ({ id, json }) => new Transaction(id, json),
   decode(json: Buffer): Transaction {
     const contents = parseContents(json);
     return new Transaction(contents.id, json, contents);

@@ -19,6 +19,7 @@ const QUIET_MS = 1000;
 
 interface ReplayFlags extends TopologyFlags {
   readonly shuffle?: number;
+  readonly instances: number;
 }
 
 export function replayCommand(program: Command): void {
@@ -35,6 +36,7 @@ export function replayCommand(program: Command): void {
         wholeNumber(Number.MIN_SAFE_INTEGER),
       ),
     )
+    .addOption(new Option('--instances <count>', 'share the tasks among so many').argParser(wholeNumber(1)).default(1))
     .addHelpText('after', '\nExample:\n  tailrace replay balances payments.jsonl --set input=payments')
     .action(replayFiles);
 }
@@ -64,6 +66,7 @@ async function replayFiles(name: string, files: readonly string[], flags: Replay
     warnOfUnreadTopics(layout, records, logger);
     return replay(layout, records, {
       shuffleSeed: flags.shuffle,
+      instances: flags.instances,
       logger,
       watch(progress) {
         current = () => ({ title: 'Replaying', ...progress() });

@@ -13,6 +13,8 @@ export interface Codec<T> {
   decode(bytes: Buffer): T;
   /** For a format that is text: `decode` without the detour through bytes. */
   decodeText?(text: string): T;
+  /** A quicker way to what `decode` would make of the value's bytes, for a shuffle to a task of the same process. */
+  copy?(value: T): T;
   /** Whether null stands for a record without a value. Set by `nullable`. */
   readonly acceptsNull?: boolean;
   /** For a format that depends on where it is used, as registry subjects do: the codec for that place. */

@@ -1,6 +1,7 @@
 import { parse, stringify } from 'devalue';
 import { textual } from './basic.ts';
 import type { Codec } from './codec.ts';
+import { copyData } from './copy.ts';
 
 /** Starts the values that plain JSON would not bring back as they were. No JSON text starts with it. */
 const RICH = '~';
@@ -48,7 +49,10 @@ function canonical(key: unknown): unknown {
   return Object.fromEntries(names.sort().map((name) => [name, canonical(key[name])]));
 }
 
-const VALUES = textual(format, read);
+const VALUES: Codec<unknown> = {
+  ...textual(format, read),
+  copy: (value) => (survivesJson(value, 0) ? copyData(value) : read(format(value))),
+};
 const KEYS = textual((key) => format(canonical(key)), read);
 
 /**

@@ -57,6 +57,7 @@ export function buildGraph(
   applyRenames(nodes, topology.renamed);
   if (topology.renamed) checkNames(nodes);
   agreeOnKeys(nodes);
+  protectResults(nodes);
   return nodes;
 }
 
@@ -88,6 +89,14 @@ function checkNames(nodes: readonly Node[]): void {
     for (const { storedName } of storesOf(node)) {
       claim(stores, storedName, 'store', "Rename a field, or name the store: valueState(codec, { name: '...' }).");
     }
+  }
+}
+
+/** State is changed in place, so what an operator emits must not share it with one that keeps it. A shuffle makes its own copy. */
+function protectResults(nodes: readonly Node[]): void {
+  const keepers = nodes.filter(({ kind }) => kind === 'processor' || kind === 'async');
+  for (const node of keepers.flatMap(({ upstream }) => [...upstream])) {
+    if (node.kind === 'processor') node.copiesResults = storesOf(node).length > 0;
   }
 }
 

@@ -2,8 +2,8 @@ import type { Logger } from '../logger.ts';
 import type { Handles, StateSpecs } from '../state/spec.ts';
 
 /**
- * - `event`: the highest timestamp that the operator has seen in this partition. Only records and `advanceEventTime`
- *   move it.
+ * - `event`: the highest timestamp so far, but no further than all that feeds the operator has come. Only records and
+ *   `advanceEventTime` move it.
  * - `wall`: the time of day.
  * - `input`: the latest time of day as of which every topic upstream has been read to its end. It stands still during a
  *   backlog or while an instance upstream is away, so it suits timeouts. It needs `inputClock: true`.
@@ -42,6 +42,11 @@ export interface Timers {
    * operator or `mapAsync` just upstream, with no `keyBy` between, already has under way comes first.
    */
   nextTurn(label?: string): void;
+  /**
+   * Says that a result with the current timestamp may still be emitted until the `event` clock reaches `until`, as a
+   * timer's with an older timestamp than its own is. Event time downstream waits for it, so that it is not late there.
+   */
+  hold(until: number): void;
   /** True once a replay has used up its input: nothing more will come. */
   readonly inputEnded: boolean;
 }

@@ -2,11 +2,26 @@ import type { Codec } from '../codecs/codec.ts';
 import type { Tables } from '../state/cells.ts';
 import type { StateSpecs } from '../state/spec.ts';
 import type { Source } from './external-source.ts';
+import type { Ordering } from './inbox.ts';
 import type { Keyed } from './keyed.ts';
 import type { Processor, ProcessorHost } from './processor.ts';
 import type { Progress, RawFields, Reading } from './reading.ts';
 import type { Rejection, Sink } from './sink.ts';
 import type { Topic } from './topic.ts';
+
+/** One use of `withTimestamp` in one task. */
+export interface Retiming {
+  highest: number;
+}
+
+/** One way from a node to the next. */
+export interface Edge {
+  readonly from: Node;
+  /** The last on that way, if there is any. */
+  readonly retiming: Retiming | undefined;
+  /** Which of the next node's inputs it leads to. */
+  readonly inlet: number;
+}
 
 interface NodeBase {
   readonly name: string;
@@ -14,6 +29,7 @@ interface NodeBase {
   storedName?: string;
   /** The nodes that feed this one, through any native operators. */
   readonly upstream: Set<Node>;
+  edges?: Edge[];
 }
 
 export interface SourceNode extends NodeBase {
@@ -24,6 +40,8 @@ export interface SourceNode extends NodeBase {
   /** Why the topic may have only one partition. */
   readonly singlePartition?: string;
   readonly eager?: boolean;
+  /** For a source that takes event time from values: that of the record which `read` gets next, unless it has none. */
+  peek?(raw: RawFields, turn: Reading): number | undefined;
   read?(raw: RawFields, turn: Reading): void;
   report?(progress: Progress): void;
 }
@@ -32,6 +50,7 @@ export interface ShuffleNode extends NodeBase {
   readonly kind: 'shuffle';
   readonly routing: 'key' | 'broadcast';
   readonly readAhead: boolean;
+  viaTopic?(value: unknown): boolean;
   readonly partitions?: number;
   readonly valueCodec: Codec<unknown>;
   /** If the user gave none, the build fills in that of the streams which this one meets. */
@@ -59,6 +78,12 @@ export interface ProcessorNode extends NodeBase {
   readonly state: StateSpecs;
   readonly shared: StateSpecs;
   readonly usesInputClock: boolean;
+  readonly usesEventClock: boolean;
+  readonly ordering: Ordering | undefined;
+  /** Whether its results are known to be in its input's time. Of others, that shows only with the first. */
+  keepsTime?: boolean;
+  /** Whether what it emits can outlive the turn, and so has to be parted from its state. Filled in by the build. */
+  copiesResults?: boolean;
   /** Filled in by the build, as are the earlier names of stores that have been renamed. */
   keyCodec?: Codec<unknown>;
   storedNames?: ReadonlyMap<string, string>;
@@ -125,4 +150,13 @@ const TITLES: Readonly<Record<Node['kind'], string>> = {
 /** How messages name a node. */
 export function titleOf(node: Node): string {
   return `${TITLES[node.kind]} '${node.name}'`;
+}
+
+/** Whether one of a node's inputs has the records of one source of its own task, in their order. */
+export function comesFromOneSource({ edges = [] }: Node, input: number): boolean {
+  const [first, ...others] = edges.filter(({ inlet }) => inlet === input);
+  if (!first || others.length > 0) return false;
+  const { from } = first;
+  const passesOn = from.kind === 'async' || (from.kind === 'processor' && !from.usesEventClock);
+  return passesOn && from.edges?.length === 1 ? comesFromOneSource(from, 0) : from.kind === 'source';
 }

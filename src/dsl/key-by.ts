@@ -1,6 +1,8 @@
 import type { Observable, OperatorFunction } from 'rxjs';
-import { toBinary } from '../codecs/binary.ts';
+import { textual } from '../codecs/basic.ts';
+import { type Binary, toBinary } from '../codecs/binary.ts';
 import type { Codec } from '../codecs/codec.ts';
+import { encodeAndDecode } from '../codecs/copy.ts';
 import { structured } from '../codecs/structured.ts';
 import type { ShuffleNode } from './graph.ts';
 import { Keyed } from './keyed.ts';
@@ -15,11 +17,35 @@ export interface KeyByOptions<K, V> {
   /** By default, as many as the streams that this one meets have, or else as the widest topic before it. */
   readonly partitions?: number;
   /**
-   * Lets the sources be read a little ahead of the task that gets the values, which is faster in a backlog. Only for
-   * values that no later record changes, and where their order among other shuffles' and outputs' does not matter.
+   * Lets the sources be read a little ahead of the task that gets the values, which is faster in a backlog. Only where
+   * their order among other shuffles' and outputs' does not matter.
    */
   readonly readAhead?: boolean;
+  /**
+   * Picks values that go through the topic even to a task in this process. Such a value then comes after all that other
+   * instances have committed to the shuffle, which matters if it was caused by one of those.
+   */
+  viaTopic?(value: NoInfer<V>): boolean;
 }
+
+const PLAIN = structured<unknown>() as Required<Codec<unknown>>;
+/** Starts an element of a keyed stream that is keyed again as it is. Nothing that `structured` writes starts with it. */
+const KEYED = '@';
+
+const PLAIN_OR_KEYED: Codec<unknown> = {
+  ...textual<unknown>(
+    (value) =>
+      value instanceof Keyed
+        ? KEYED + PLAIN.encode([value.key, PLAIN_OR_KEYED.encode(value.value), Keyed.encodedKeyOf(value)])
+        : (PLAIN.encode(value) as string),
+    (text) => {
+      if (!text.startsWith(KEYED)) return PLAIN.decodeText(text);
+      const [key, value, encodedKey] = PLAIN.decodeText(text.slice(KEYED.length)) as [unknown, string, Binary];
+      return new Keyed(key, PLAIN_OR_KEYED.decodeText?.(value), encodedKey);
+    },
+  ),
+  copy: (value) => (value instanceof Keyed ? encodeAndDecode(PLAIN_OR_KEYED, value) : PLAIN.copy(value)),
+};
 
 function shuffle<T, K>(
   name: string,
@@ -36,9 +62,10 @@ function shuffle<T, K>(
         upstream: new Set(),
         routing,
         readAhead: options.readAhead ?? false,
+        viaTopic: options.viaTopic,
         partitions: checkedPartitions(options.partitions, name),
         keyCodec: options.key,
-        valueCodec: options.value ?? structured(),
+        valueCodec: options.value ?? PLAIN_OR_KEYED,
         deliver: (element: Keyed<K, T>) => outlet.emit(element),
       },
       inlet(stream, (value, turn) => turn.host.shuffle(node, toElement(value, node.keyCodec as Codec<unknown>))),
@@ -49,8 +76,8 @@ function shuffle<T, K>(
 
 /**
  * Brings all values with one key to one task, in the order in which each partition had them. The way there is a
- * repartition topic named after `name`, or memory when the task is in this process. There the value is not copied, so
- * do not change it once it is sent.
+ * repartition topic named after `name`, or memory when the task is in this process. Either way the task gets a copy, as the
+ * codecs make it.
  *
  * @example
  * source(orders).pipe(keyBy('orders-by-user', (order) => order.userId));

@@ -1,11 +1,13 @@
 import { type Binary, decodeBinary } from '../codecs/binary.ts';
 import type { Codec } from '../codecs/codec.ts';
+import { copyData } from '../codecs/copy.ts';
 import { TailraceError } from '../errors.ts';
 import type { Logger } from '../logger.ts';
 import type { Scope, Tables } from '../state/cells.ts';
 import type { Handles, StateSpecs } from '../state/spec.ts';
 import type { SideTarget, Timer } from './context.ts';
-import { type ProcessorNode, titleOf } from './graph.ts';
+import { comesFromOneSource, type ProcessorNode, titleOf } from './graph.ts';
+import { Inbox, type Waiting } from './inbox.ts';
 import { Keyed } from './keyed.ts';
 import {
   type AnyContext,
@@ -55,12 +57,16 @@ export class KeyedProcessor implements Processor, AnyContext {
   readonly state: Handles<StateSpecs>;
   readonly shared: Handles<StateSpecs>;
   readonly timers: OperatorTimers;
+  readonly inbox: Inbox | undefined;
   readonly #node: ProcessorNode;
   readonly #host: ProcessorHost;
   readonly #outlet: Outlet<Keyed<unknown, unknown>>;
+  /** By input. */
+  readonly #onValue: readonly Callback<unknown>[];
   readonly #onTimer: Callback<Timer> | undefined;
   readonly #onAlarm: Callback<DueTimer>;
   readonly #keyScope: CallScope;
+  #warned = false;
   readonly #taskScope: CallScope;
   #turn: Timed | undefined;
 
@@ -69,6 +75,7 @@ export class KeyedProcessor implements Processor, AnyContext {
     tables: Tables,
     host: ProcessorHost,
     outlet: Outlet<Keyed<unknown, unknown>>,
+    onValue: readonly Callback<unknown>[],
     onTimer?: Callback<Timer>,
   ) {
     const misuse = (): never => this.#misuse();
@@ -79,6 +86,7 @@ export class KeyedProcessor implements Processor, AnyContext {
     this.#node = node;
     this.#host = host;
     this.#outlet = outlet;
+    this.#onValue = onValue;
     this.#onTimer = onTimer;
     this.#onAlarm = ({ key, clock, label }) => {
       if (keyScope.sweeper.ring(label) || taskScope.sweeper.ring(label) || clock === 'turn') return;
@@ -90,10 +98,15 @@ export class KeyedProcessor implements Processor, AnyContext {
     this.state = openStores(node, 'state', tables, keyScope);
     this.shared = openStores(node, 'shared', tables, taskScope);
     this.timers = new OperatorTimers(tables, keyScope, host, { onTimer: !!onTimer, inputClock: node.usesInputClock });
+    this.inbox = node.ordering && new Inbox(tables, node.ordering, (input) => comesFromOneSource(node, input));
+  }
+
+  get busyAt(): number {
+    return this.#turn ? this.timestamp : Number.POSITIVE_INFINITY;
   }
 
   readonly emit = (value: unknown, timestamp?: number): void => {
-    this.#send(this.#outlet, new Keyed(this.key, value, this.#keyScope.key), timestamp);
+    this.#send(this.#outlet, new Keyed(this.key, this.#parted(value), this.#keyScope.key), timestamp);
   };
 
   readonly emitTo = <T>(side: SideTarget<T>, value: T, timestamp?: number): void => {
@@ -101,7 +114,7 @@ export class KeyedProcessor implements Processor, AnyContext {
     if (!outlet.isOwnedBy(this.#node)) {
       throw new TailraceError('INVALID_TOPOLOGY', `List the side output in sideOutputs of the ${titleOf(this.#node)}.`);
     }
-    this.#send(outlet, value, timestamp);
+    this.#send(outlet, this.#parted(value), timestamp);
   };
 
   readonly advanceEventTime = (time: number): void => {
@@ -109,15 +122,35 @@ export class KeyedProcessor implements Processor, AnyContext {
     this.timers.streamTime = Math.max(this.timers.streamTime, checkedTimestamp(time));
   };
 
-  onElement(element: Keyed<unknown, unknown>, callback: Callback<unknown>, turn: Timed): void {
+  onElement(element: Keyed<unknown, unknown>, input: number, turn: Timed): void {
     if (!(element instanceof Keyed)) {
       throw new TailraceError(
         'INVALID_TOPOLOGY',
         `The ${titleOf(this.#node)} got an unkeyed element. Put keyBy before it.`,
       );
     }
-    if (turn.timestamp > this.timers.streamTime) this.timers.streamTime = turn.timestamp;
-    this.#call(element.key, Keyed.encodedKeyOf(element), callback, element.value, turn);
+    const { timers, inbox } = this;
+    const { timestamp } = turn;
+    const key = Keyed.encodedKeyOf(element);
+    let time = this.#host.watermarkWith(timestamp);
+    if (inbox && this.#host.orders) {
+      const place = inbox.placeOf(input, timestamp);
+      const early =
+        place > inbox.ripeAt(time) || place >= inbox.earliest || this.#timersComeFirst(Math.min(place, time));
+      if (early && this.#canWait(inbox, input, element.value)) {
+        const { headers, offset, raw } = turn;
+        timers.streamTime = Math.max(timers.streamTime, 0);
+        inbox.add({ input, key, value: element.value, timestamp, headers, place: turn.place, offset, raw }, place);
+        return this.#host.hurry();
+      }
+      time = Math.min(place, time);
+    }
+    if (time > timers.streamTime) timers.streamTime = time;
+    this.#call(element.key, key, this.#onValue[input], element.value, turn);
+  }
+
+  onWaited({ input, key, value }: Waiting, turn: Timed): void {
+    this.#call(decodeBinary(this.#node.keyCodec as Codec<unknown>, key), key, this.#onValue[input], value, turn);
   }
 
   onBroadcast(value: unknown, callback: Callback<unknown>, turn: Timed): void {
@@ -141,10 +174,30 @@ export class KeyedProcessor implements Processor, AnyContext {
     this.#call(decodeBinary(this.#node.keyCodec as Codec<unknown>, key), key, callback, undefined, turn);
   }
 
+  /** In time order, a timer that is due by a value's time fires before it. A TTL needs no such care. */
+  #timersComeFirst(timestamp: number): boolean {
+    return this.#onTimer !== undefined && this.timers.earliest('event') <= timestamp;
+  }
+
+  /** Programs that never had to give a codec for their values go on working. */
+  #canWait(inbox: Inbox, input: number, value: unknown): boolean {
+    if (inbox.canHold(input, value)) return true;
+    if (!this.#warned) {
+      const problem = 'Values that are not plain data cannot wait for their turn, and are taken as they come.';
+      this.logger.warn({ operator: this.#node.name }, `${problem} Give the operator a codec for them`);
+    }
+    this.#warned = true;
+    return false;
+  }
+
+  #parted<T>(value: T): T {
+    return this.#node.copiesResults ? copyData(value) : value;
+  }
+
   #send<T>(outlet: Outlet<T>, element: T, timestamp: number | undefined): void {
     const turn = this.#turn ?? this.#misuse();
-    if (timestamp === undefined) return outlet.emit(element);
-    turn.timestamp = checkedTimestamp(timestamp);
+    if (timestamp !== undefined) turn.timestamp = checkedTimestamp(timestamp);
+    this.#host.noteResult(turn.timestamp, turn.timestamp < this.timestamp);
     outlet.emit(element);
     turn.timestamp = this.timestamp;
   }

@@ -1,5 +1,7 @@
 import type { Observable, OperatorFunction } from 'rxjs';
-import type { StateSpecs } from '../state/spec.ts';
+import type { Codec } from '../codecs/codec.ts';
+import { type Duration, millisecondsOf } from '../duration.ts';
+import { type StateSpecs, ttlOf } from '../state/spec.ts';
 import type { Context, SideTarget, TaskContext, Timer } from './context.ts';
 import type { ProcessorNode } from './graph.ts';
 import type { Broadcast } from './key-by.ts';
@@ -38,6 +40,21 @@ export interface OperatorSpec<K, State extends StateSpecs, Out, Shared extends S
   readonly sideOutputs?: readonly SideTarget<never>[];
   /** Lets timers use the `input` clock, at the cost of a small report through each shuffle upstream every second. */
   readonly inputClock?: boolean;
+  /**
+   * Whether the `event` clock waits for all that feeds the operator, at the cost of reports through the shuffles
+   * upstream. By default it does if there is an `onTimer` or a TTL on that clock.
+   */
+  readonly eventClock?: boolean;
+  /**
+   * Hands values and `event` timers to the callbacks in the order of their times, from whichever partitions they come. A
+   * value waits in state until event time has passed it by `grace`. `codecs` are for such values, one for each input.
+   * With `wait: false`, values go as they come, but still after the timers that their times make due.
+   */
+  readonly inOrder?: {
+    readonly grace?: Duration;
+    readonly wait?: boolean;
+    readonly codecs?: readonly (Codec<unknown> | undefined)[];
+  };
   readonly broadcast?: Observable<Broadcast<B>>;
   onBroadcast?(value: B, context: TaskContext<Shared>): void;
   onTimer?(timer: Timer, context: Context<K, State, Out, Shared>): void;
@@ -62,9 +79,16 @@ function operator<K, State extends StateSpecs, Out, Shared extends StateSpecs, B
 ): Observable<Keyed<K, Out>> {
   const outlet = new Outlet<Keyed<unknown, unknown>>();
   let processor: KeyedProcessor;
-  const inlets = inputs.map(([stream, callback]) =>
-    inlet(stream, (element, turn) => processor.onElement(element, callback as Callback<unknown>, turn)),
+  const inlets = inputs.map(([stream], input) =>
+    inlet(stream, (element, turn) => processor.onElement(element, input, turn)),
   );
+  const callbacks = inputs.map(([, callback]) => callback as Callback<unknown>);
+  const ordering = spec.inOrder && {
+    graceMs: millisecondsOf(spec.inOrder.grace ?? 0, `The grace of the operator '${spec.name}'`),
+    waits: spec.inOrder.wait ?? true,
+    codecs: inputs.map((_, input) => spec.inOrder?.codecs?.[input]),
+  };
+  const expires = Object.values({ ...spec.state, ...spec.shared }).some((store) => ttlOf(store)?.clock === 'event');
   if (spec.broadcast) {
     const callback = spec.onBroadcast as Callback<unknown>;
     inlets.push(inlet(spec.broadcast, ({ value }, turn) => processor.onBroadcast(value, callback, turn)));
@@ -77,8 +101,17 @@ function operator<K, State extends StateSpecs, Out, Shared extends StateSpecs, B
       state: spec.state ?? {},
       shared: spec.shared ?? {},
       usesInputClock: spec.inputClock ?? false,
+      usesEventClock: ordering !== undefined || (spec.eventClock ?? (spec.onTimer !== undefined || expires)),
+      ordering,
       open(tables, host): Processor {
-        processor = new KeyedProcessor(node, tables, host, outlet, spec.onTimer as Callback<Timer> | undefined);
+        processor = new KeyedProcessor(
+          node,
+          tables,
+          host,
+          outlet,
+          callbacks,
+          spec.onTimer as Callback<Timer> | undefined,
+        );
         return processor;
       },
     },

@@ -14,9 +14,18 @@ export interface RawFields {
   headers(): readonly Header[];
 }
 
+/** What a source asks of the task that it runs in. */
+export interface ReadingHost {
+  readonly metrics: Metrics;
+  /** Says why an event time cannot be believed, if it cannot. */
+  implausibility(timestamp: number): string | undefined;
+  /** Fails the turn if that leads to a dead letter, and otherwise notes that its record is passed over. */
+  setAside(problem: string): void;
+}
+
 /** What a source uses of the turn in which it reads a record. */
 export interface Reading {
-  readonly host: { readonly metrics: Metrics };
+  readonly host: ReadingHost;
   readonly place: Place | undefined;
   readonly offset: number;
   timestamp: number;

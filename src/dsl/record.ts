@@ -2,6 +2,7 @@ import { type MonoTypeOperatorFunction, Observable } from 'rxjs';
 import type { Header } from '../kafka/records/batch.ts';
 import type { MetricSpec } from '../metrics.ts';
 import { activeTurn, checkedTimestamp, NO_HEADERS, requireTurn, type Turn } from './turn.ts';
+import { subscribeRetimed } from './wiring.ts';
 
 /** The record being processed. Read `key` and `headers` before the callback returns. */
 export interface CurrentRecord {
@@ -60,10 +61,10 @@ export function currentRecord(): CurrentRecord {
   return new TurnRecord(requireTurn('currentRecord() was called'));
 }
 
-/** Sets a field of the turn for all that lies downstream of this element, and for nothing else. */
+/** Sets a field of the turn for all that lies downstream of this element. One that `compute` gives nothing for is dropped. */
 function scoped<T, F extends 'timestamp' | 'headers'>(
   field: F,
-  compute: (element: T) => Turn[F],
+  compute: (element: T, turn: Turn) => Turn[F] | undefined,
 ): MonoTypeOperatorFunction<T> {
   return (stream) =>
     new Observable((subscriber) =>
@@ -72,11 +73,14 @@ function scoped<T, F extends 'timestamp' | 'headers'>(
           const turn = activeTurn();
           if (!turn) return subscriber.next(element);
           const outer = turn[field];
+          let inner: Turn[F] | undefined;
           try {
-            turn[field] = compute(element);
+            inner = compute(element, turn);
           } catch (error) {
             return subscriber.error(error);
           }
+          if (inner === undefined) return;
+          turn[field] = inner;
           subscriber.next(element);
           turn[field] = outer;
         },
@@ -92,7 +96,20 @@ function scoped<T, F extends 'timestamp' | 'headers'>(
  * transactions.pipe(withTimestamp((transaction) => Date.parse(transaction.committedAt)));
  */
 export function withTimestamp<T>(select: (element: T) => number): MonoTypeOperatorFunction<T> {
-  return scoped('timestamp', (element) => checkedTimestamp(select(element)));
+  return (stream) => {
+    const retiming = { highest: Number.NEGATIVE_INFINITY };
+    const retimed = stream.pipe(
+      scoped('timestamp', (element, { host }) => {
+        const selected = select(element);
+        const problem = host.implausibility(selected);
+        if (problem) return void host.setAside(problem);
+        const timestamp = checkedTimestamp(selected);
+        if (timestamp > retiming.highest) retiming.highest = timestamp;
+        return timestamp;
+      }),
+    );
+    return new Observable((subscriber) => subscribeRetimed(retiming, () => retimed.subscribe(subscriber)));
+  };
 }
 
 /**

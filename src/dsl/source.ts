@@ -47,6 +47,38 @@ function read<V, T>(
   const outlet = new Outlet<T>();
   const unreadable = options.unreadable && outletOf(options.unreadable);
 
+  // What `decode` made of the last record. A source with a `timestamp` decodes each before its turn, to put it in line.
+  let outcome: 'element' | 'tombstone' | 'implausible' | 'error' = 'tombstone';
+  let result: unknown;
+  let eventTime = 0;
+  let peeked = false;
+
+  function decode(raw: RawFields, turn: Reading): void {
+    const bytes = raw.value();
+    outcome = 'tombstone';
+    if (bytes === null && !codec.acceptsNull) return;
+    try {
+      const value = bytes === null ? (null as V) : codec.decode(bytes);
+      const problem = validate?.(value);
+      if (problem) throw new Error(problem);
+      result = toElement(value, raw, turn);
+      eventTime = timestamp ? timestamp(value) : turn.timestamp;
+      const implausibility = turn.host.implausibility(eventTime);
+      outcome = implausibility ? 'implausible' : 'element';
+      if (implausibility) result = implausibility;
+      else if (timestamp) eventTime = checkedTimestamp(eventTime);
+    } catch (error) {
+      outcome = 'error';
+      result = error;
+    }
+  }
+
+  function peek(raw: RawFields, turn: Reading): number | undefined {
+    decode(raw, turn);
+    peeked = !(result instanceof NotReady && outcome === 'error');
+    return outcome === 'element' ? eventTime : undefined;
+  }
+
   const node = declare<SourceNode>({
     kind: 'source',
     name: topic.name,
@@ -55,21 +87,22 @@ function read<V, T>(
     keyCodec: keying === 'key' ? topic.key : text,
     singlePartition,
     eager,
+    peek: timestamp && peek,
     read(raw: RawFields, turn: Reading): void {
-      const bytes = raw.value();
-      if (bytes === null && !codec.acceptsNull) return turn.host.metrics.add(TOMBSTONES, topic.name);
-      let element: T;
-      try {
-        const value = bytes === null ? (null as V) : codec.decode(bytes);
-        const problem = validate?.(value);
-        if (problem) throw new Error(problem);
-        element = toElement(value, raw, turn);
-        if (timestamp) turn.timestamp = checkedTimestamp(timestamp(value));
-      } catch (error) {
-        if (!unreadable || !isFaultOfRecord(error)) throw error;
-        return unreadable.emit({ reason: 'unreadable', detail: messageOf(error), record: captureTurn(turn, raw) });
+      if (!peeked) decode(raw, turn);
+      const decoded = result;
+      peeked = false;
+      result = undefined;
+      if (outcome === 'element') {
+        turn.timestamp = eventTime;
+        return outlet.emit(decoded as T);
       }
-      outlet.emit(element);
+      if (outcome === 'tombstone') return turn.host.metrics.add(TOMBSTONES, topic.name);
+      if (unreadable && isFaultOfRecord(decoded)) {
+        return unreadable.emit({ reason: 'unreadable', detail: messageOf(decoded), record: captureTurn(turn, raw) });
+      }
+      if (outcome === 'error') throw decoded;
+      turn.host.setAside(decoded as string);
     },
   });
   unreadable?.ownedBy(node);

@@ -18,6 +18,11 @@ export class OperatorSweeper implements Sweeper {
     return Number.isFinite(now) ? now : this.#context.timestamp;
   }
 
+  writeTime(clock: Ttl['clock']): number {
+    // A record can be ahead of the event clock, which waits for the slowest input.
+    return clock === 'event' ? Math.max(this.now(clock), this.#context.timestamp) : this.now(clock);
+  }
+
   enrol(store: string, onAlarm: () => void): void {
     this.#alarms.set(ALARM + store, onAlarm);
   }

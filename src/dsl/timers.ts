@@ -15,6 +15,7 @@ export interface OutsideTime {
   wallTime(): number;
   readonly inputTime: number;
   readonly inputEnded: boolean;
+  hold(timestamp: number, until: number): void;
 }
 
 /** The callback under way. Reading its key outside one throws. */
@@ -76,6 +77,17 @@ export class OperatorTimers implements Timers {
 
   nextTurn(label?: string): void {
     this.set('turn', this.#call.timestamp, label);
+  }
+
+  hold(until: number): void {
+    if (!Number.isFinite(until))
+      throw new RangeError(`A hold cannot last until ${until}. Give milliseconds since 1970.`);
+    this.#outside.hold(this.#call.timestamp, until);
+  }
+
+  /** No timer on that clock is before this. */
+  earliest(clock: Timer['clock']): number {
+    return this.#queues[clock].earliest;
   }
 
   /** Whether a timer may have to fire before the next record. */

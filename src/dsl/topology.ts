@@ -1,4 +1,5 @@
 import type { Observable } from 'rxjs';
+import type { Duration } from '../duration.ts';
 import type { SettingSpecs, SettingsOf } from './settings.ts';
 
 export interface TopologyOptions<Specs extends SettingSpecs> {
@@ -20,6 +21,12 @@ export interface TopologyOptions<Specs extends SettingSpecs> {
     readonly stores?: Readonly<Record<string, string>>;
     readonly shuffles?: Readonly<Record<string, string>>;
   };
+  /**
+   * How far ahead of the time of day an event time may lie, in a topology with windows or anything else on the event
+   * clock. A record beyond that is set aside, since it would close every window. The default, 200 years, catches
+   * microseconds and nanoseconds.
+   */
+  readonly maxTimeAhead?: Duration;
   /** The commit interval, where `--commit-interval` gives none. */
   commitIntervalMs?(settings: SettingsOf<Specs>): number | undefined;
 }

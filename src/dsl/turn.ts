@@ -1,16 +1,14 @@
 import { TailraceError } from '../errors.ts';
 import type { Header, Payload } from '../kafka/records/batch.ts';
-import type { Metrics } from '../metrics.ts';
 import type { AsyncNode, OutputNode, ShuffleNode, SinkConnectorNode } from './graph.ts';
 import type { Keyed } from './keyed.ts';
-import type { Place, RawFields, Reading } from './reading.ts';
+import type { Place, RawFields, Reading, ReadingHost } from './reading.ts';
 
 export const NO_HEADERS: readonly Header[] = [];
 
 /** What nodes ask of the task that they run in. Timestamp and headers come from the turn. */
-export interface TurnHost {
+export interface TurnHost extends ReadingHost {
   readonly partition: number;
-  readonly metrics: Metrics;
   shuffle(node: ShuffleNode | SinkConnectorNode, element: Keyed<unknown, unknown>): void;
   write(node: OutputNode, key: Payload | null, value: Payload | null): void;
   /** Has `call` made when there is room, and its result delivered in order, before the next commit. */

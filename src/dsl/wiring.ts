@@ -1,9 +1,21 @@
 import { Observable, type Observer } from 'rxjs';
 import { messageOf, TailraceError } from '../errors.ts';
-import { type Node, titleOf } from './graph.ts';
+import { type Node, type Retiming, titleOf } from './graph.ts';
 import { activeTurn, outsideTurn, type Turn } from './turn.ts';
 
 let building: Wiring | undefined;
+let retiming: Retiming | undefined;
+
+/** Marks the edges that a subscription makes as passing through `withTimestamp`. */
+export function subscribeRetimed<T>(own: Retiming, subscribe: () => T): T {
+  const later = retiming;
+  retiming ??= own;
+  try {
+    return subscribe();
+  } finally {
+    retiming = later;
+  }
+}
 
 /**
  * Discovers one copy of the graph by subscribing to it. While a node subscribes to its input, every outlet that the
@@ -17,6 +29,8 @@ export class Wiring {
   /** Told of a misuse that no turn can be blamed for. */
   onFault: (error: TailraceError) => void;
   subscriber: Node | undefined;
+  /** Which of its inputs that node is subscribing to. */
+  inlet = 0;
 
   constructor(onFault: (error: TailraceError) => void) {
     this.onFault = onFault;
@@ -54,7 +68,7 @@ export interface Inlet<T> {
 export function declare<N extends Node>(node: N, ...inlets: Inlet<unknown>[]): N {
   const wiring = Wiring.current();
   wiring.declared.set(node, () => {
-    for (const inlet of inlets) listen(wiring, node, inlet);
+    for (const [index, inlet] of inlets.entries()) listen(wiring, node, inlet, index);
   });
   return node;
 }
@@ -63,8 +77,9 @@ export function inlet<T>(stream: Observable<T>, accept: (element: T, turn: Turn)
   return { stream, accept };
 }
 
-function listen<T>(wiring: Wiring, node: Node, { stream, accept }: Inlet<T>): void {
-  const listener = new Listener(wiring, node, { stream, accept });
+function listen<T>(wiring: Wiring, node: Node, { stream, accept }: Inlet<T>, index: number): void {
+  const listener = new Listener(wiring, node, { stream, accept }, index);
+  wiring.inlet = index;
   wiring.subscriber = node;
   // With no native operator in between, RxJS's subscriber would only add calls to every record's way.
   if (stream instanceof Outlet) stream.attach(listener);
@@ -72,13 +87,21 @@ function listen<T>(wiring: Wiring, node: Node, { stream, accept }: Inlet<T>): vo
   wiring.subscriber = undefined;
 }
 
+function addEdge(to: Node, from: Node, inlet: number): void {
+  to.edges ??= [];
+  if (!to.edges.some((edge) => edge.from === from && edge.retiming === retiming && edge.inlet === inlet))
+    to.edges.push({ from, retiming, inlet });
+}
+
 /** Hands a stream's elements to a node, and keeps any failure within the record's own turn. */
 class Listener<T> {
   readonly #wiring: Wiring;
   readonly #node: Node;
   readonly #inlet: Inlet<T>;
+  readonly #index: number;
 
-  constructor(wiring: Wiring, node: Node, inlet: Inlet<T>) {
+  constructor(wiring: Wiring, node: Node, inlet: Inlet<T>, index: number) {
+    this.#index = index;
     this.#wiring = wiring;
     this.#node = node;
     this.#inlet = inlet;
@@ -102,7 +125,7 @@ class Listener<T> {
     if (!turn) return this.#wiring.fault(`The stream into ${title} failed: ${messageOf(error)}`, error);
     turn.fail(error, `an RxJS operator before ${title}`);
     // An error ends a subscription, and the stream has to go on if the record is dead-lettered.
-    listen(this.#wiring, this.#node, this.#inlet);
+    listen(this.#wiring, this.#node, this.#inlet, this.#index);
   }
 }
 
@@ -145,6 +168,7 @@ export class Outlet<T> extends Observable<T> {
     for (const owner of this.owners) {
       wiring.subscriber.upstream.add(owner);
       wiring.reached.add(owner);
+      addEdge(wiring.subscriber, owner, wiring.inlet);
     }
     this.#subscribers = [...this.#subscribers, subscriber];
     return () => {

@@ -9,6 +9,8 @@ import type { RecordBatch } from './records/batch.ts';
  * BROKER_REFUSED.
  */
 export interface Driver {
+  /** Whether its groups are eager whoever is in them. */
+  readonly alwaysEager?: boolean;
   readonly admin: Admin;
   createReader(onChange: () => void): Reader;
   /** Fences any earlier producer with this id, and resolves once that one's open transaction has ended. */

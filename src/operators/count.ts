@@ -3,7 +3,7 @@ import { integer, type Keyed } from '../index.ts';
 import { type Aggregated, type AggregationOptions, type AnyWindows, aggregation } from './support/aggregation.ts';
 import type { Fold } from './support/fold.ts';
 
-const COUNTING: Fold<unknown, unknown, number> = {
+export const COUNTING: Fold<unknown, unknown, number> = {
   codec: integer,
   first: () => 1,
   add: (count) => count + 1,

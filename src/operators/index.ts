@@ -1,7 +1,10 @@
 export { aggregate } from './aggregate.ts';
 export { cogroup } from './cogroup.ts';
 export { count } from './count.ts';
+export { countDistinct } from './count-distinct.ts';
 export { dedup } from './dedup.ts';
+export { inTimeOrder } from './in-time-order.ts';
+export { asOfJoin } from './joins/as-of-join.ts';
 export { foreignKeyJoin } from './joins/foreign-key-join.ts';
 export { globalJoin } from './joins/global-join.ts';
 export { lookupJoin } from './joins/lookup-join.ts';
@@ -18,6 +21,7 @@ export { materialize, type Table, table } from './tables/table.ts';
 export { topN } from './top-n.ts';
 export { calendar } from './windows/calendar.ts';
 export { hopping, tumbling } from './windows/hopping.ts';
+export { sameWindows } from './windows/same.ts';
 export { session } from './windows/session.ts';
 export { sliding } from './windows/sliding.ts';
 export type { Windowed, Windows } from './windows/windows.ts';

@@ -100,12 +100,18 @@ export function keyCodecOf<K>(operator: Observable<Keyed<K, unknown>>): Codec<K>
   return nodeOf(operator).keyCodec as Codec<K>;
 }
 
+/** Lets event time pass through an operator in a task where it has yet to emit anything. */
+export function keepingTime<T>(operator: Observable<T>): Observable<T> {
+  nodeOf(operator).keepsTime = true;
+  return operator;
+}
+
 const windowKeepers = new WeakSet<Node>();
 
 /** Notes that what an operator emits for a window's result is still about that window. */
-export function keepingWindows<T>(operator: Observable<T>): Observable<T> {
+export function keepingWindows<T>(operator: Observable<T>, keepsTime = true): Observable<T> {
   windowKeepers.add(nodeOf(operator));
-  return operator;
+  return keepsTime ? keepingTime(operator) : operator;
 }
 
 /** The windowed aggregations whose results reach an operator. Durations are the longest among them. */

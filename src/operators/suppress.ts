@@ -36,6 +36,7 @@ export function suppress<K, V>(options: SuppressOptions<V>): MonoTypeOperatorFun
           const bounds = input && boundsOf(value);
           const held = state.held.get();
           const due = (clock === 'event' ? timestamp : timers.now(clock)) + waitMs;
+          if (clock === 'event') timers.hold(due);
           // Release 0.1.0 held a window's result as it held any other.
           if (bounds && !isIn(held?.value, bounds)) {
             if (!state.windows.has(bounds)) timers.set(clock, due, toLabel(bounds));
@@ -53,6 +54,6 @@ export function suppress<K, V>(options: SuppressOptions<V>): MonoTypeOperatorFun
         },
       }),
     );
-    return keepingWindows(calmed);
+    return keepingWindows(calmed, clock === 'event');
   };
 }

@@ -23,6 +23,8 @@ export interface Tuning {
   readonly handover: boolean;
   /** For replays and tests, whose input ends: external sources stop once caught up, and sinks flush at once. */
   readonly finite: boolean;
+  /** What watermarks tell the order of arrivals by, where the clock stands still. By default, the time of day. */
+  readonly arrivalTime?: () => number;
   /** Of the records at the heads of all partitions, the one with the lowest rank goes first. By default, the oldest. */
   readonly rank?: (place: TopicPartition, timestamp: number) => number;
 }
@@ -45,4 +47,8 @@ export interface Environment extends Tuning {
   readonly clock: Clock;
   readonly logger: Logger;
   readonly metrics: Metrics;
+}
+
+export function arrivalTimeOf({ arrivalTime, clock }: Pick<Environment, 'arrivalTime' | 'clock'>): number {
+  return arrivalTime?.() ?? clock.now();
 }

@@ -20,6 +20,10 @@ export const DEAD_LETTERS: MetricSpec = {
   name: 'tailrace_dead_letters_total',
   help: 'Records that were dead-lettered.',
 };
+export const IMPLAUSIBLE_RECORDS: MetricSpec = {
+  name: 'tailrace_implausible_records_total',
+  help: 'Records that were passed over for an event time too far ahead.',
+};
 export const CONNECTOR_FAILURES: MetricSpec = {
   name: 'tailrace_connector_failures_total',
   help: 'Failures of an external source or sink that were retried.',

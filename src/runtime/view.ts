@@ -25,6 +25,8 @@ export interface TaskReport {
   /** While its changelogs are being read, how many offsets it is behind. */
   readonly changelogLag: number | undefined;
   readonly caughtUp: boolean;
+  /** While it runs, the event time of each operator that has any use for one. */
+  readonly eventTimes: readonly { readonly operator: string; readonly partition: number; readonly time: number }[];
   /** The last restore of each store that had anything to read. */
   readonly restores: readonly RestoreProgress[];
 }
@@ -112,6 +114,11 @@ export class InstanceView {
       inputs: this.#serving(task)?.inputs.map(({ topic, partition, lag }) => ({ topic, partition, lag })),
       changelogLag: task.changelogLag,
       caughtUp: task.warm,
+      eventTimes: (this.#serving(task)?.operators ?? []).flatMap(({ node, partition, processor: { timers } }) =>
+        node.usesEventClock && timers.streamTime >= 0
+          ? [{ operator: node.name, partition, time: timers.streamTime }]
+          : [],
+      ),
       restores: task.stores.flatMap(({ restore }) => restore ?? []),
     }));
   }

@@ -48,6 +48,16 @@ export async function finishesWithin(clock: Clock, limitMs: number, work: Promis
   return settled.signal.aborted;
 }
 
+/** Gives a function that logs a warning of each kind no more often than a reminder is due. */
+export function rationedWarnings(clock: Clock, logger: Logger): (kind: string, message: string) => void {
+  const loggedAt = new Map<string, number>();
+  return (kind, message) => {
+    if (clock.now() - (loggedAt.get(kind) ?? Number.NEGATIVE_INFINITY) < REMINDER_MS) return;
+    loggedAt.set(kind, clock.now());
+    logger.warn({}, message);
+  };
+}
+
 export function backoffMs(failures: number, atMostMs: number): number {
   return Math.min(50 * 2 ** failures, atMostMs);
 }

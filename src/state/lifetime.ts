@@ -33,7 +33,8 @@ export class Lifetime {
 
   /** The deadline of something that is written now. */
   grant(): number {
-    const deadline = this.#now() + this.#ttl.durationMs;
+    const { clock, durationMs } = this.#ttl;
+    const deadline = (this.#scope.sweeper?.writeTime(clock) ?? Number.NEGATIVE_INFINITY) + durationMs;
     const alarm = this.#alarms.get(this.#scope.key);
     if (alarm === undefined || deadline < alarm) this.#arm(deadline);
     return deadline;

@@ -19,6 +19,8 @@ export interface TestDriverOptions {
   readonly settings?: GivenSettings;
   /** Partition counts, by topic. Other input topics have one partition. */
   readonly partitions?: Readonly<Record<string, number>>;
+  /** How many instances share the tasks, so that values between them go through their topics. The default is 1. */
+  readonly instances?: number;
   /** What the wall clock reads at first. By default, the time of day. */
   readonly startTime?: number;
   /** By default nothing is logged. */
@@ -82,7 +84,13 @@ export class TestDriver {
   store<V = unknown, K = unknown>(
     name: string,
   ): { get(key: K, range?: TimeRange): Promise<V | undefined>; entries(): Promise<Map<K, V>> } {
-    const reader = async (): Promise<StoreReader> => new StoreReader((await this.#runtime.settle()).view, name);
+    const reader = async (): Promise<StoreReader> => {
+      await this.#runtime.settle();
+      return new StoreReader(
+        this.#runtime.instances.map(({ view }) => view),
+        name,
+      );
+    };
     return {
       get: async (key, range) => (await reader()).get(key, range) as V | undefined,
       entries: async () => (await (await reader()).entries()) as Map<K, V>,
@@ -117,9 +125,9 @@ function known(topic: string, topics: readonly string[], verb: string): string {
  * await driver.stop();
  */
 export async function testDriver(topology: Topology, options: TestDriverOptions = {}): Promise<TestDriver> {
-  const { settings, partitions = {}, startTime, logger = silentLogger } = options;
+  const { settings, partitions = {}, instances, startTime, logger = silentLogger } = options;
   const layout = layOutFor(topology, { settings });
-  const runtime = new EmbeddedRuntime(layout, { startTime, logger });
+  const runtime = new EmbeddedRuntime(layout, { instances, startTime, logger });
   const inputs = [...layout.inputs.values()].filter(({ kind }) => kind === 'source').map(({ topic }) => topic);
   const outputs = outputsOf(layout);
   for (const [topic, count] of Object.entries(partitions)) {

@@ -13,20 +13,21 @@ import {
 import { contentsOf } from '../state/contents.ts';
 import type { TimeRange } from '../state/spec.ts';
 
-/** The committed contents of one store, in an instance that runs every task. */
+/** The committed contents of one store, in instances that run every task between them. */
 export class StoreReader {
-  readonly #instance: InstanceView;
+  readonly #instances: readonly InstanceView[];
   readonly #plan: Plan;
   readonly #store: Store;
 
-  constructor(instance: InstanceView, name: string) {
+  constructor(instances: readonly InstanceView[], name: string) {
+    const [instance] = instances;
     const stores = instance.layout.nodes.filter((node) => node.kind === 'processor').flatMap(storesOf);
     const store = stores.find((own) => own.name === name);
     if (!store) {
       const names = stores.map((own) => own.name).join(', ') || 'none';
       throw new TailraceError('INVALID_USAGE', `There is no store '${name}'. There is: ${names}.`);
     }
-    this.#instance = instance;
+    this.#instances = instances;
     this.#plan = instance.plan as Plan;
     this.#store = store;
   }
@@ -56,7 +57,7 @@ export class StoreReader {
   }
 
   #task(partition: number): CommittedState {
-    const state = this.#instance.state(this.#store.node, partition);
+    const [state] = this.#instances.flatMap((instance) => instance.state(this.#store.node, partition) ?? []);
     if (state) return state;
     throw new TailraceError(
       'INVALID_USAGE',

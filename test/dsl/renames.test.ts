@@ -44,7 +44,7 @@ describe("one entry carries all of a ready-made operator's state", () => {
       await run.send('left', ['k'], place);
       await run.send('right', ['two'], place);
       const store = view.layout.nodes.flatMap((node) => (node.kind === 'processor' ? storesOf(node) : []))[0];
-      const entries = await new StoreReader(view, store.name).entries();
+      const entries = await new StoreReader([view], store.name).entries();
       return { output: run.values('out'), topics: [...run.broker.topics.keys()], entries };
     }
     const unchanged = await outcome('old');
@@ -65,7 +65,7 @@ it('a store that is renamed needs the entry that its refusal gives, and is queri
   await run.stop().catch(() => {});
   const { view } = await redeploy(run, next, { stores: { tallies: 'counts' } });
   await run.send('in', ['ape']);
-  expect([run.values('out'), await new StoreReader(view, 'tallies').entries()]).toEqual([
+  expect([run.values('out'), await new StoreReader([view], 'tallies').entries()]).toEqual([
     ['1', '2'],
     new Map([['a', 2]]),
   ]);

@@ -77,6 +77,8 @@ describe.each(Object.entries(OPERATORS))('%s', (_name, build) => {
     expect(
       stored()
         .map((key) => key.slice(2))
+        // Each task has a few of these, whatever its keys.
+        .filter((key) => !/^\$(watermark|inbox\/marks)/.test(key))
         .sort(),
     ).toEqual(['$shape', '$time']);
   });

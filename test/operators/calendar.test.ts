@@ -42,7 +42,7 @@ test('a week starts on the day that is asked for, and closes after its grace', a
   expect(windows(app)).toEqual([{ start, end, value: 2 }]);
 });
 
-test.for([0, 8.64e15])('the timestamp %i has a year', async (timestamp) => {
+test.for([0, Date.UTC(2200, 0)])('the timestamp %i has a year', async (timestamp) => {
   const app = await counting({ unit: 'year', timeZone: 'America/Denver' });
   await app.left('k', 'x', timestamp);
   const [{ start, end }] = windows(app);

@@ -15,12 +15,33 @@ export const netChanges: Allowance = (steps) => {
 const sidesOf = ([, value]: Result) => String(value).split('+');
 const isLone = (result: Result) => sidesOf(result).includes('null');
 
-/** Kafka Streams emits some values without a partner later than it could, so those are compared for the whole run. */
-export const loneAtTheEnd: Allowance = (steps) =>
-  steps.map((results, step) => [
+/**
+ * Kafka Streams lets one side's values without a partner wait for the other side's window, so they are compared over the whole
+ * run. Each still has to come ahead of its step's pairs and, unless it was sent out of order, in its turn among those of its side.
+ */
+export const loneInTheirOrder: Allowance = (steps, records) => {
+  const stragglers = new Set(
+    records
+      .filter(({ timestamp }, i) => records.slice(0, i).some((it) => it.timestamp > timestamp))
+      .map(({ value }) => value),
+  );
+  const times: number[][] = [[], []];
+  const lone = steps.flatMap((results) =>
+    results.flatMap((result, i): Result[] => {
+      if (!isLone(result)) return [];
+      const [key, value, timestamp] = result;
+      const side = sidesOf(result).findIndex((own) => own !== 'null');
+      const inOrder = !stragglers.has(sidesOf(result)[side]);
+      if (inOrder && times[side].at(-1) !== timestamp) times[side].push(timestamp);
+      const place = `${results.slice(0, i).every(isLone) ? 'before' : 'after'} pairs, turn ${inOrder && times[side].length}`;
+      return [[`${key} ${place}`, value, timestamp]];
+    }),
+  );
+  return steps.map((results, step) => [
     ...results.filter((result) => !isLone(result)),
-    ...(step === steps.length - 1 ? steps.flat().filter(isLone) : []),
+    ...(step === steps.length - 1 ? lone : []),
   ]);
+};
 
 /** For records out of order, Kafka Streams may emit a value alone too early, or let a late partner cancel it. */
 export const noLoneIfPaired: Allowance = (steps) => {

@@ -1,7 +1,7 @@
 import { map, type Observable } from 'rxjs';
 import { type Keyed, nullable, text, topic } from 'tailrace';
 import * as op from 'tailrace/operators';
-import { type Allowance, loneAtTheEnd, netChanges, noLoneIfPaired, noTimeWithoutReference } from './allowances.ts';
+import { type Allowance, loneInTheirOrder, netChanges, noLoneIfPaired, noTimeWithoutReference } from './allowances.ts';
 import type { Traffic } from './inputs.ts';
 
 // Each case has a twin in Parity.java, which goes by the words of its name.
@@ -114,14 +114,14 @@ export const CASES: Case[] = [
         ...BOTH,
         lateness: grace - 1,
         build,
-        allowances: [noLoneIfPaired, loneAtTheEnd],
+        allowances: [noLoneIfPaired, loneInTheirOrder],
       },
       {
         name: `windowJoin ${kind} beyond grace`,
         ...BOTH,
         inStep: true,
         build,
-        allowances: [noLoneIfPaired, loneAtTheEnd],
+        allowances: [noLoneIfPaired, loneInTheirOrder],
       },
       tableCase(`tableJoin ${kind}`, BOTH, () => left().pipe(op.tableJoin(right(), { name, kind, join }))),
     ];

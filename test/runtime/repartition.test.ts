@@ -4,12 +4,12 @@ import { RepartitionWriter } from '../../src/runtime/tasks/repartition-writer.ts
 
 it('a progress report waits for a local task that is behind, and does not keep it behind', () => {
   const topic = { partitions: 2, append: vi.fn() };
-  const writer = new RepartitionWriter({} as never, topic as never, () => {});
+  const writer = new RepartitionWriter({} as never, topic as never, { now: () => 0 } as never, () => {});
   const [channel] = writer.channels;
   const host = { plan: { topic: () => ({ partitions: 1 }) }, reader: { open: () => ({}) } };
   const shuffle = { nodes: [], writers: [{ topic: 'in' }], needsProgress: true };
   const start = { topic: 's', partition: 0, offset: 0, end: 0, metadata: '' };
-  const input = new RepartitionInput(host as never, shuffle as never, start, {} as never, channel);
+  const input = new RepartitionInput(host as never, shuffle as never, start, {} as never, channel, undefined);
   channel.reader = input;
 
   channel.barrier = 1;

@@ -28,6 +28,7 @@ it("sources are read ahead, and a task that two paths lead to still gets one rec
       together('first'),
       process({
         name: 'twice',
+        eventClock: false,
         emits: typeOf<string>(),
         onValue(value, { emit, timers }) {
           lead = Math.max(lead, read - Number(value));

@@ -98,10 +98,15 @@ export function faultyDriver(driver: Driver, ownId: string, around: Surroundings
     admin: Object.fromEntries(delayed) as Admin,
     createReader: (onChange) =>
       slowChangelogs(driver.createReader(onChange), onChange, around.clock, () => around.latencyMs() * 10, followed),
-    // The leader does not hear what members hold, and so gives a task away before it has been let go.
-    joinGroup: withGroup(driver, (options) =>
-      around.sabotage === 'revocation' ? rewriting(options, (subscription) => ({ ...subscription, held: [] })) : {},
-    ).joinGroup,
+    joinGroup: withGroup(driver, (options) => ({
+      // A zombie hears of its eviction only with a heartbeat, and goes on committing until then.
+      async onRevoke(lost) {
+        if (lost) await sleep(around.clock, around.latencyMs() * 20);
+        return options.onRevoke(lost);
+      },
+      // The leader does not hear what members hold, and so gives a task away before it has been let go.
+      ...(around.sabotage === 'revocation' && rewriting(options, (subscription) => ({ ...subscription, held: [] }))),
+    })).joinGroup,
     close: () => driver.close(),
     async createProducer(id) {
       const spared = around.sabotage === 'fencing' && !id.endsWith(ownId);

@@ -1,6 +1,8 @@
-import { describe, expect, it } from 'vitest';
-import { STEPS } from './faults.ts';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { Watermark } from '../../src/runtime/tasks/watermarks/watermark.ts';
+import { type Sabotage, STEPS } from './faults.ts';
 import type { Scenario } from './scenario.ts';
+import chains from './scenarios/chains.ts';
 import ledger from './scenarios/ledger.ts';
 import { simulate } from './simulate.ts';
 
@@ -12,6 +14,16 @@ const SHARE = 'Deno' in globalThis ? 1 / 6 : 1;
 function seedsOf({ seeds }: Scenario) {
   if (SIMULATION_SEED) return [Number(SIMULATION_SEED)];
   return Array.from({ length: Number(SIMULATION_SEEDS ?? Math.ceil(seeds * SHARE)) }, (_, i) => i + 1);
+}
+
+async function expectViolation(scenario: Scenario, sabotage?: Sabotage) {
+  const search = async () => {
+    for (let seed = 1; seed <= scenario.seeds; seed++) await simulate(scenario, seed, sabotage);
+  };
+  await expect(search()).rejects.toMatchObject({
+    message: expect.stringMatching(/^Seed \d+/),
+    cause: { name: 'AssertionError' },
+  });
 }
 
 describe('under seeded faults', { timeout: SIMULATION_SEEDS ? 0 : 600_000 }, () => {
@@ -37,14 +49,15 @@ describe('under seeded faults', { timeout: SIMULATION_SEEDS ? 0 : 600_000 }, () 
 
   it.for(['fencing', 'commit-before-disk', 'catch-up', 'revocation'] as const)(
     'the model is violated when %s is taken out',
-    async (sabotage) => {
-      const search = async () => {
-        for (let seed = 1; seed <= ledger.seeds; seed++) await simulate(ledger, seed, sabotage);
-      };
-      await expect(search()).rejects.toMatchObject({
-        message: expect.stringMatching(/^Seed \d+/),
-        cause: { name: 'AssertionError' },
-      });
-    },
+    (sabotage) => expectViolation(ledger, sabotage),
   );
+
+  it('the model is violated when watermarks are taken out', async () => {
+    // Then event time is the highest timestamp that has come, from wherever.
+    const spies = (['addBusy', 'addIdle'] as const).map((add) => vi.spyOn(Watermark.prototype, add).mockReturnValue());
+    onTestFinished(() => {
+      for (const spy of spies) spy.mockRestore();
+    });
+    await expectViolation(chains);
+  });
 });

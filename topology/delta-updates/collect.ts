@@ -147,6 +147,7 @@ export function collect(
       else audit('inconsistent', UNLISTED, xid, [mutation], context);
     },
 
+    eventClock: false,
     onTimer({ clock, label: xid }, context): void {
       if (clock === 'turn') return release(context);
       const { listed, end: ended } = progressOf(xid, context);

@@ -64,6 +64,7 @@ export function rowsByOrder(
         let left = byOrder.size;
         for (const elements of byOrder.values()) emit({ row: rowOf(header, elements), more: --left > 0 });
       },
+      eventClock: false,
       onTimer({ label }, { shared: { parts }, timers, emit }) {
         const [id, header]: [string, Header] = JSON.parse(label);
         const nextOrderId = (): bigint | undefined => {

@@ -58,6 +58,7 @@ export function withOrders(
         else state.orders.delete(orderId);
         if (state.users.get()) timers.set('wall', 0);
       },
+      eventClock: false,
       onTimer(_timer, { state, emit }) {
         const user = state.users.get();
         emit(user ? { ...user, orders: [...state.orders.values()] } : null);

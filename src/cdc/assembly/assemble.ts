@@ -66,7 +66,15 @@ export function assembleTransactions(options: AssemblyOptions): Observable<Trans
 
   const transactions = setup.ordered
     ? releaseInOrder(
-        finished.pipe(keyBy(`${setup.name}.in-order`, () => '', { key: text, value: releaseCodec, partitions: 1 })),
+        finished.pipe(
+          keyBy(`${setup.name}.in-order`, () => '', {
+            key: text,
+            value: releaseCodec,
+            partitions: 1,
+            // Rows take one shuffle and changes two. In the topic, the rows are sure to lie before the transaction.
+            viaTopic: (message) => 'afterRows' in message,
+          }),
+        ),
         setup,
       )
     : finished.pipe(

@@ -30,6 +30,7 @@ export function collect(
 
       onValue: (piece, context) => onPiece(piece, context, setup),
 
+      eventClock: false,
       onTimer(_timer, context) {
         const pending = context.state.pending.get();
         if (!pending) takeUpParked(context, setup);

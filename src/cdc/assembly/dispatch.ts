@@ -1,7 +1,7 @@
 import type { Part } from '../transaction.ts';
 import { auditHead, type Verdict } from './audit.ts';
 import { remember } from './finished.ts';
-import type { Marker } from './messages.ts';
+import type { Marker, ReadyPart } from './messages.ts';
 import { type Dispatch, type HeldChange, hasOverflow, type Overflow, type Pending } from './pending.ts';
 import { transactionHead, withChanges } from './render.ts';
 import { fingerprint } from './repeats.ts';
@@ -70,11 +70,9 @@ function send(
     const { timestamp } = pending;
     const json = withChanges(transactionHead(marker), part, changes);
     const { index = 0, count = 1 } = part ?? {};
-    context.emitTo(
-      setup.finished,
-      { kind: 'part', id: context.key, number: marker.number, index, count, timestamp, json },
-      timestamp,
-    );
+    const ready: ReadyPart = { kind: 'part', id: context.key, number: marker.number, index, count, timestamp, json };
+    if (pending.afterRows) ready.afterRows = true;
+    context.emitTo(setup.finished, ready, timestamp);
   } else if (verdict !== null && verdict !== 'dropped') {
     audit(verdict, part, changes, context, setup);
   }
@@ -94,13 +92,14 @@ export function audit(
 }
 
 function conclude(pending: Pending, verdict: Dispatch['verdict'], context: Collecting, setup: Setup): void {
-  const { marker, total, timestamp, changes } = pending;
+  const { marker, total, timestamp, changes, afterRows } = pending;
   context.state.pending.clear();
   if (pending.parked > 0) context.timers.nextTurn();
   // These repeat a transaction that has been concluded before.
   if (verdict === 'dropped' || verdict?.stragglers) return;
   const number = marker?.number ?? null;
-  if (verdict || total === 0) context.emitTo(setup.finished, { kind: 'skip', id: context.key, number });
+  if (verdict || total === 0)
+    context.emitTo(setup.finished, { kind: 'skip', id: context.key, number, ...(afterRows && { afterRows }) });
   const ended = !verdict ? ENDED.delivered : verdict.reason === 'inconsistent' ? ENDED.inconsistent : ENDED.incomplete;
   const trace = hasOverflow(pending) ? String(pending.lastOrdinal) : changes.map(fingerprint);
   remember(context.shared, context.key, [number, marker?.position ?? null, ended, trace], timestamp);

@@ -30,7 +30,12 @@ export interface Doubts {
   readonly alone: readonly TableCount[] | null;
 }
 
-export type Piece = ChangeEvent | Marker;
+/** Marks a transaction's first change after snapshot rows in its partition, and all that the transaction leads to. */
+export interface AfterRows {
+  afterRows?: true;
+}
+
+export type Piece = (ChangeEvent & AfterRows) | Marker;
 
 /** The newest marker, which tells every task that the connector has moved on from whatever came before. */
 export interface MarkerProgress {
@@ -40,7 +45,7 @@ export interface MarkerProgress {
 }
 
 /** A finished output record: a whole transaction, or one part of it. */
-export interface ReadyPart {
+export interface ReadyPart extends AfterRows {
   readonly kind: 'part';
   readonly id: string;
   readonly number: number;
@@ -51,7 +56,7 @@ export interface ReadyPart {
 }
 
 /** A transaction that yields no output. It has no number if its marker never came. */
-export interface Skip {
+export interface Skip extends AfterRows {
   readonly kind: 'skip';
   readonly id: string;
   readonly number: number | null;
@@ -62,6 +67,8 @@ export interface Predecessor {
   readonly id: string;
   readonly commitsAfter: string | null;
   readonly timestamp: number;
+  /** Whether snapshot rows have come since. */
+  readonly followed?: true;
 }
 
 export interface SnapshotRow {
@@ -116,5 +123,6 @@ export function messageCodec<T extends object>(): Codec<T> {
   };
 }
 
-export const pieceCodec: Codec<Piece> = messageCodec();
-export const releaseCodec: Codec<Release> = messageCodec();
+// Messages are plain data and bytes, and their senders are done with them, so each can stand for its own copy.
+export const pieceCodec: Codec<Piece> = { ...messageCodec(), copy: (piece) => piece };
+export const releaseCodec: Codec<Release> = { ...messageCodec(), copy: (message) => message };

@@ -1,7 +1,7 @@
 import type { Codec, MapState } from '../../index.ts';
 import type { ChangeEvent } from '../dialect.ts';
 import type { Verdict } from './audit.ts';
-import { type Marker, pack, unpack } from './messages.ts';
+import { type AfterRows, type Marker, pack, unpack } from './messages.ts';
 import { isBefore } from './setup.ts';
 
 // A transaction keeps its first changes in its own entry, so that a usual one costs a single look-up for each. The
@@ -34,7 +34,7 @@ export interface Wait {
 }
 
 /** A transaction that is being put together. */
-export interface Pending {
+export interface Pending extends AfterRows {
   /** The time of day when its first record came. */
   readonly since: number;
   /** The record timestamp of its marker, or else of its newest change. */

@@ -19,6 +19,7 @@ export function readChanges({ name, dialect, topics, ordered, waitsFor, pieces, 
       if (!event) return;
       const last = state.last.get();
       if (event.kind === 'snapshot') {
+        if (last && !last.followed) state.last.set({ ...last, followed: true });
         return emitTo(finished, {
           kind: 'row',
           after: last ?? null,
@@ -39,7 +40,7 @@ export function readChanges({ name, dialect, topics, ordered, waitsFor, pieces, 
       }
       if (!last || succeeds(event, last))
         state.last.set({ id: event.transactionId, commitsAfter: event.commitsAfter, timestamp });
-      emitTo(pieces, event);
+      emitTo(pieces, !last || last.followed ? { ...event, afterRows: true } : event);
     },
 
     right(progress, { state, emitTo }) {

@@ -72,6 +72,7 @@ export function readMarkers(setup: Setup): Observable<MarkerProgress> {
       sideOutputs: [setup.pieces, markerProgress],
       onValue: (events, context) => onRecord(events, context, setup),
 
+      eventClock: false,
       onTimer(_timer, { state, emitTo }) {
         const latest = state.latest.get() as Latest;
         state.latest.set({ ...latest, unannounced: false });

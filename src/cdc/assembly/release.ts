@@ -69,6 +69,7 @@ export function releaseInOrder(
         drain(cursor, context);
       },
 
+      eventClock: false,
       onTimer: (_timer, context) => drain(context.state.cursor.get() as ReleaseCursor, context),
     }),
     map(({ value }) => value),

@@ -73,6 +73,11 @@ function describeTasks(instance: InstanceView, gauge: Define): void {
     'Offsets between what has been read and the end of the partition.',
     tasks.flatMap(({ inputs = [] }) => inputs).map(({ lag, ...place }) => [place, lag]),
   );
+  gauge(
+    'tailrace_watermark_seconds',
+    "An operator's event time, since 1970.",
+    tasks.flatMap(({ eventTimes }) => eventTimes).map(({ time, ...labels }) => [labels, time / 1000]),
+  );
   const restores = (field: 'done' | 'total'): Sample[] =>
     tasks
       .flatMap((task) => task.restores)

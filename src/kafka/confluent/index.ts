@@ -34,6 +34,7 @@ export const connectConfluent: Connect = async (options: ConnectOptions): Promis
     },
     createReader: (onChange) => createReader(clients, admin, onChange),
     createProducer: (transactionalId) => createProducer(clients, transactionalId),
+    alwaysEager: true,
     joinGroup: (group) => new ConfluentMembership(clients, group),
     async close(): Promise<void> {
       clients.close();

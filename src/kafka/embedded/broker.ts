@@ -16,6 +16,8 @@ export class EmbeddedBroker implements BrokerState {
   readonly topics: Map<string, EmbeddedTopic> = new Map();
   readonly groups: Map<string, Group> = new Map();
   readonly transactions: Transactions;
+  /** How often records have been put in from outside. */
+  loads = 0;
   readonly #clock: Clock;
   #lastId = 0;
 

@@ -8,6 +8,7 @@ const BATCH_BYTES = 64 << 10;
 
 /** Appends records outside any transaction, and makes the topics that they need. An offset is kept if it still can be. */
 export function load(broker: EmbeddedBroker, records: Iterable<LoadedRecord>, now: number): void {
+  broker.loads++;
   const runs = new Map<PartitionLog, { writer: BatchWriter; next: number }>();
   const flush = (log: PartitionLog, writer: BatchWriter): void => {
     for (const batch of writer.drain()) log.append(batch);

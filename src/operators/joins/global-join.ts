@@ -62,6 +62,7 @@ export function globalJoin<K, L, F, R, Out, Kind extends 'inner' | 'left' = 'inn
     state,
     shared,
     emits: typeOf<Out>(),
+    eventClock: false,
     broadcast: broadcastTable(table, name, rightCodec, unreadable),
     onBroadcast(event, { shared: { rows, loaded }, advanceEventTime }) {
       if ('key' in event) return event.value === null ? void rows.delete(event.key) : rows.set(event.key, event.value);
@@ -74,6 +75,7 @@ export function globalJoin<K, L, F, R, Out, Kind extends 'inner' | 'left' = 'inn
       if (timers.now('event') === LOADED) return look(value, timestamp, context);
       if (state.held.length === 0) timers.set('event', LOADED);
       state.held.push({ value, timestamp });
+      timers.hold(LOADED);
     },
     onTimer(_timer, context) {
       for (let count = 0; count < JOINS_PER_TURN; count++) {

@@ -90,6 +90,7 @@ export class JoinSide<K, Out> {
     const [last] = own.keys({ from: [timestamp], to: [timestamp + 1], reverse: true });
     const place: Place = [timestamp, last ? last[1] + 1 : 0];
     own.set(place, { value, waiting });
+    if (waiting) timers.hold(timestamp + this.#closesAfter);
     timers.set('event', timestamp + (waiting ? this.#closesAfter : this.#goesAfter), `${this.side} ${place.join(' ')}`);
     return true;
   }

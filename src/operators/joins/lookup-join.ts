@@ -1,15 +1,20 @@
 import type { Observable, OperatorFunction } from 'rxjs';
-import { coProcess, type Keyed, typeOf } from '../../index.ts';
+import { type Codec, coProcess, type Duration, type Keyed, typeOf } from '../../index.ts';
 import { keepingWindows } from '../internals.ts';
 import { putRow, type StoreOptions, stampedState } from '../support/stamped.ts';
 import { type JoinOptions, joinerOf } from './kinds.ts';
 
 export interface LookupJoinOptions<K, L, R, Out, Kind extends 'inner' | 'left'>
   extends JoinOptions<K, L, R, Out, Kind>,
-    StoreOptions<NonNullable<R>> {}
+    StoreOptions<NonNullable<R>> {
+  /** How far out of order either side may be. Both wait for that long, in event time. The default is 0. */
+  readonly grace?: Duration;
+  /** For the stream's values while they wait. By default, one for any plain data. */
+  readonly leftCodec?: Codec<NoInfer<NonNullable<L>>>;
+}
 
 /**
- * Joins each value of a stream with the row that a table has for its key at that moment. Changes of the table emit
+ * Joins each value of a stream with the row that a table has for its key at the value's time. Changes of the table emit
  * nothing.
  *
  * @example
@@ -25,6 +30,7 @@ export function lookupJoin<K, L, R, Out, Kind extends 'inner' | 'left' = 'inner'
       coProcess(stream, table, {
         name: options.name,
         state: { row: stampedState<R>(options.codec as never, options) },
+        inOrder: { grace: options.grace, codecs: [options.leftCodec, options.codec] },
         emits: typeOf<Out>(),
         left(value, { key, state, emit }) {
           if (value === null) return;

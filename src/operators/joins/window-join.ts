@@ -8,6 +8,7 @@ import {
   type SideTarget,
   typeOf,
 } from '../../index.ts';
+import { keepingTime } from '../internals.ts';
 import { withoutNulls } from '../support/fold.ts';
 import { IDLE, IdleTimeout } from '../support/idle.ts';
 import { type Late, reportLate } from '../support/late.ts';
@@ -60,27 +61,31 @@ export function windowJoin<K, L, R, Out, Kind extends JoinKind = 'inner'>(
     options.idle === undefined ? undefined : new IdleTimeout(name, span(options.idle, 'idle timeout', 1), allClosedAt);
 
   return (stream) =>
-    coProcess(stream.pipe(withoutNulls()), other.pipe(withoutNulls()), {
-      name,
-      state: {
-        left: bufferState(`${name}.left`, options.leftCodec as Codec<unknown>),
-        right: bufferState(`${name}.right`, options.rightCodec as Codec<unknown>),
-      },
-      shared: idle?.stores,
-      inputClock: idle !== undefined,
-      sideOutputs: late && [late],
-      emits: typeOf<Out>(),
-      left(value, context) {
-        idle?.onRecord(context);
-        if (!left.onValue(value, context)) reportLate<K, NonNullable<L | R>>(options, value, context);
-      },
-      right(value, context) {
-        idle?.onRecord(context);
-        if (!right.onValue(value, context)) reportLate<K, NonNullable<L | R>>(options, value, context);
-      },
-      onTimer(timer, context) {
-        if (timer.label === IDLE) idle?.onTimer(context);
-        else (timer.label.startsWith(left.side) ? left : right).onTimer(timer, context);
-      },
-    });
+    keepingTime(
+      coProcess(stream.pipe(withoutNulls()), other.pipe(withoutNulls()), {
+        name,
+        state: {
+          left: bufferState(`${name}.left`, options.leftCodec as Codec<unknown>),
+          right: bufferState(`${name}.right`, options.rightCodec as Codec<unknown>),
+        },
+        shared: idle?.stores,
+        // A value that is given up comes out before the results of the later one that ended its wait.
+        inOrder: keepsLeft ? { wait: false, codecs: [options.leftCodec, options.rightCodec] } : undefined,
+        inputClock: idle !== undefined,
+        sideOutputs: late && [late],
+        emits: typeOf<Out>(),
+        left(value, context) {
+          idle?.onRecord(context);
+          if (!left.onValue(value, context)) reportLate<K, NonNullable<L | R>>(options, value, context);
+        },
+        right(value, context) {
+          idle?.onRecord(context);
+          if (!right.onValue(value, context)) reportLate<K, NonNullable<L | R>>(options, value, context);
+        },
+        onTimer(timer, context) {
+          if (timer.label === IDLE) idle?.onTimer(context);
+          else (timer.label.startsWith(left.side) ? left : right).onTimer(timer, context);
+        },
+      }),
+    );
 }

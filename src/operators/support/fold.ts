@@ -1,5 +1,6 @@
 import { filter, type OperatorFunction } from 'rxjs';
 import type { Codec, Keyed } from '../../index.ts';
+import type { Distinct } from './distinct.ts';
 
 /** How values become an aggregate. Its functions may change the aggregate in place. */
 export interface Fold<K, V, A> {
@@ -7,6 +8,8 @@ export interface Fold<K, V, A> {
   first(value: V, key: K): A;
   add(aggregate: A, value: V, key: K): A;
   merge?(one: A, other: A, key: K): A;
+  /** Has only the first value with each id be added. */
+  readonly distinct?: Distinct<K, V>;
 }
 
 export function copyOf<A>(value: A, codec: Codec<A>): A {

@@ -41,7 +41,7 @@ export class Panes<K, V, A> implements Placement<A> {
     this.#context = context;
     this.#value = value;
     this.#taken = false;
-    this.#scheme.place(this, context.timestamp);
+    this.#scheme.place(this, context.timestamp, value);
     return this.#taken;
   }
 
@@ -70,8 +70,11 @@ export class Panes<K, V, A> implements Placement<A> {
   add(start: number, end: number, stored: Pane<A> | undefined, contents?: Pane<A>): void {
     const { key, timestamp } = this.#context;
     const before = contents ?? stored;
+    const fold = this.#fold;
+    const repeats =
+      fold.distinct && !fold.distinct.isNew(this.#value, this.#context, start, end + this.#scheme.closesAfterMs);
     const value = returned(
-      before ? this.#fold.add(before.value, this.#value, key) : this.#fold.first(this.#value, key),
+      before ? (repeats ? before.value : fold.add(before.value, this.#value, key)) : fold.first(this.#value, key),
     );
     this.#taken = true;
     this.put({ start, end, value, timestamp: Math.max(timestamp, before?.timestamp ?? 0) }, stored);

@@ -30,9 +30,11 @@ export interface Scheme extends Windows {
   readonly endsOutside: 0 | 1;
   readonly merges: boolean;
   /** The latest `end` of a window that a record with this timestamp can lead to. */
-  lastEnd(timestamp: number): number;
+  lastEnd(timestamp: number, value?: unknown): number;
+  /** Whether a window's contents can pass to another, by merging or copying. */
+  readonly sharesContents: boolean;
   /** Adds the current record to its open windows. */
-  place(panes: Placement<unknown>, timestamp: number): void;
+  place(panes: Placement<unknown>, timestamp: number, value: unknown): void;
 }
 
 type Shape = Pick<Scheme, 'cut' | 'endsOutside' | 'lastEnd' | 'place'> & {
@@ -54,5 +56,6 @@ export function scheme(options: WindowOptions, { reachMs, neededMs = 0, ...shape
     closesAfterMs: 1 - shape.endsOutside + (reachMs ?? 0) + millisecondsOf(grace, "A window's grace"),
     keptMs: Math.max(neededMs, millisecondsOf(retention, "A window's retention")),
     merges: reachMs !== undefined,
+    sharesContents: reachMs !== undefined || neededMs > 0,
   };
 }

@@ -26,17 +26,21 @@ export function windowed<K, V, A>(
   const idle = window.idleMs ? new IdleTimeout(name, window.idleMs, allClosedAt) : undefined;
   return process({
     name,
-    state: { panes: withWindows(paneState(name, fold.codec, window.endsOutside), window) },
+    state: { panes: withWindows(paneState(name, fold.codec, window.endsOutside), window), ...fold.distinct?.stores },
     shared: idle?.stores,
     inputClock: idle !== undefined,
     sideOutputs: late && [late],
     emits: typeOf<Windowed<A | null>>(),
     onValue(value: V, context) {
-      idle?.onRecord(context);
+      const closedAt = window.lastEnd(context.timestamp, value) + window.closesAfterMs;
+      idle?.onRecord(context, closedAt);
+      // Final results and withdrawals bear the time of their window's last record.
+      if (window.final || window.merges) context.timers.hold(closedAt);
       if (!panes.onValue(value, context)) reportLate(options, value, context);
     },
     onTimer(timer, context) {
       if (timer.label === IDLE) idle?.onTimer(context);
+      else if (fold.distinct?.owns(timer)) fold.distinct.forget(timer, context);
       else panes.onTimer(timer, context);
     },
   });

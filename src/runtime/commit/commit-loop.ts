@@ -46,6 +46,7 @@ export class CommitLoop {
       let busy = !tasks.full && scheduler.runSlice();
       if (clock.now() - sliceStart >= SLOW_TURN_MS) await committer.inFlight;
 
+      if (tasks.watermarks.advance()) busy = true;
       if (tasks.hasProgress) {
         await this.#comeToRest();
         tasks.advanceProgress();

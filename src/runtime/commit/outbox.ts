@@ -1,7 +1,9 @@
+import type { Clock } from '../../clock.ts';
 import type { PartitionWrite } from '../../kafka/port.ts';
 import type { Header, Payload } from '../../kafka/records/batch.ts';
 import { BatchWriter, type TextEncoding } from '../../kafka/records/writer.ts';
 import type { Plan, PlannedTopic } from '../plan/plan.ts';
+import { TimestampLimits } from './timestamp-limits.ts';
 
 const MAX_BATCH_BYTES = 512 << 10;
 
@@ -12,12 +14,15 @@ export type WrittenTo = ReadonlyMap<string, number>;
 export class TopicWriter {
   readonly topic: string;
   readonly partitions: number;
+  readonly limits: TimestampLimits;
   bytes = 0;
   readonly #writers: BatchWriter[];
 
-  constructor({ name, partitions, config }: PlannedTopic, encoding: TextEncoding) {
+  constructor(topic: PlannedTopic, encoding: TextEncoding, clock: Clock) {
+    const { name, partitions, config } = topic;
     // The margin is for the batch's header, and for compression that makes random bytes longer.
     const limit = Number(config['max.message.bytes'] ?? Number.POSITIVE_INFINITY) * 0.9 - 128;
+    this.limits = new TimestampLimits(topic, clock);
     this.topic = name;
     this.partitions = partitions;
     this.#writers = Array.from(
@@ -51,10 +56,12 @@ export class TopicWriter {
 /** All that the next commit will write. Nothing is sent before then, so a Kafka transaction is open only briefly. */
 export class Outbox {
   readonly #plan: Plan;
+  readonly #clock: Clock;
   readonly #writers = new Map<string, TopicWriter>();
 
-  constructor(plan: Plan) {
+  constructor(plan: Plan, clock: Clock) {
     this.#plan = plan;
+    this.#clock = clock;
   }
 
   get bytes(): number {
@@ -67,7 +74,7 @@ export class Outbox {
   writer(topic: string, encoding: TextEncoding = 'utf8'): TopicWriter {
     let writer = this.#writers.get(topic);
     if (!writer) {
-      writer = new TopicWriter(this.#plan.topic(topic), encoding);
+      writer = new TopicWriter(this.#plan.topic(topic), encoding, this.#clock);
       this.#writers.set(topic, writer);
     }
     return writer;

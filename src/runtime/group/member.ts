@@ -89,7 +89,7 @@ export class Member {
   /** Keeps its tasks running while others warm up for them, and gives them up one by one. */
   async handOver(): Promise<void> {
     const { clock, logger, handoverTimeoutMs } = this.#env;
-    if (!this.#peers || this.#peers.length === 1) return;
+    if (!this.#peers || this.#peers.length === 1 || handoverTimeoutMs === 0) return;
     this.#phase = 'handing over';
     this.#onChange();
     const handedOver = async (): Promise<void> => {
@@ -173,7 +173,7 @@ export class Member {
     this.#placement = placement;
     this.#targets = placement.targets;
     this.#fencing.noteMembers(members).catch(this.#events.onFailure);
-    this.tasks.assign({ active, standby }, generation);
+    this.tasks.assign({ active, standby }, generation, !this.#peers && !this.#env.driver.alwaysEager);
   }
 
   #onRevoke(lost: boolean): Promise<void> {

@@ -3,7 +3,7 @@ import { partitionName, partitionsOf } from '../../kafka/partition-name.ts';
 import type { CommittedOffset, PartitionOffset, TopicPartition } from '../../kafka/port.ts';
 import type { Probe } from '../changelog/changelog-tail.ts';
 import { formatOwnership, parseOwnership } from '../commit/offsets.ts';
-import type { Environment } from '../environment.ts';
+import { arrivalTimeOf, type Environment } from '../environment.ts';
 import { changelogTopic } from '../plan/names.ts';
 import type { Plan, TaskSpec } from '../plan/plan.ts';
 import type { StartingPoint } from '../tasks/inputs/input-partition.ts';
@@ -38,7 +38,7 @@ export async function takeOver(
   await fencing.fenceOwnersOf(inputs);
   // Stable offsets come first. They wait out the last owner's commit, so that every end read later covers it.
   const stable = await admin.committedOffsets(plan.layout.appId, inputs, 'stable');
-  const time = env.clock.now();
+  const [time, arrivalTime] = [env.clock.now(), arrivalTimeOf(env)];
   const [starts, ends] = await Promise.all([admin.listOffsets(inputs, 'start'), admin.listOffsets(all, 'end')]);
   if (stable.every((offset) => !offset)) await refuseStateWithoutOffsets(env, plan);
   const [committedAt, startOf, endOf] = [lookUp(inputs, stable), lookUp(inputs, starts), lookUp(all, ends)];
@@ -48,7 +48,7 @@ export async function takeOver(
     refuseReplacedChangelogs(plan, committed);
     const nominal = plan.layout.inputs.get(place.topic)?.kind === 'source-connector';
     const offset = nominal ? 0 : checkedOffset(env, place, committed?.offset ?? start, start, end);
-    return { ...place, offset, end, metadata: formatOwnership(plan, task, env.directory.instanceId) };
+    return { ...place, offset, end, arrivalTime, metadata: formatOwnership(plan, task, env.directory.instanceId) };
   };
   return {
     of: (task) => ({

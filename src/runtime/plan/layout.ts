@@ -13,9 +13,14 @@ import {
 import { checkedName } from '../../dsl/names.ts';
 import type { SettingSpecs, SettingsOf } from '../../dsl/settings.ts';
 import type { Topology } from '../../dsl/topology.ts';
+import { millisecondsOf } from '../../duration.ts';
 import { TailraceError } from '../../errors.ts';
+import { isReadAhead, timedEdgesOf, watermarkedNodes } from './event-time.ts';
 import { refuseLoops } from './loops.ts';
 import { changelogTopic, checkedAppId, shuffleTopic } from './names.ts';
+
+/** 200 years. */
+const DEFAULT_MAX_TIME_AHEAD = '73050d';
 
 /** A topic that tasks read. An external source's is its changelog, which is only there to be assigned. */
 export interface Input {
@@ -29,6 +34,8 @@ export interface Input {
   depth: number;
   /** Whether an operator here or further on uses the input clock. */
   needsProgress: boolean;
+  /** Whether the event time of an operator here or further on depends on how far this has come. */
+  needsWatermarks: boolean;
 }
 
 /** A node with a changelog. */
@@ -36,6 +43,10 @@ export interface Stateful {
   readonly node: ProcessorNode | SourceConnectorNode;
   readonly changelog: string;
   readonly inputs: readonly Input[];
+  /** Whether its event time, or one further on, depends on watermarks. */
+  readonly watermarked: boolean;
+  /** Whether a topic that is read ahead of the others leads to it, which leaves no sense in time order. */
+  readonly readsEagerly: boolean;
 }
 
 /** Inputs that meet in stateful operators, and so run together, one task for each partition. */
@@ -57,6 +68,8 @@ export interface Layout {
   readonly inputs: ReadonlyMap<string, Input>;
   readonly subTopologies: readonly SubTopology[];
   readonly deadLetters: string | undefined;
+  /** How far ahead of the time of day an event time may lie. */
+  readonly maxTimeAheadMs: number;
   readonly fingerprint: string;
 }
 
@@ -87,17 +100,37 @@ export function layOut(topology: Topology, settings: SettingsOf<SettingSpecs>, a
   for (const node of nodes.filter(isInput)) {
     const topic = topicOf(node, appId);
     if (!inputs.has(topic))
-      inputs.set(topic, { topic, kind: node.kind, nodes: [], writers: [], depth: 0, needsProgress: false });
+      inputs.set(topic, {
+        topic,
+        kind: node.kind,
+        nodes: [],
+        writers: [],
+        depth: 0,
+        needsProgress: false,
+        needsWatermarks: false,
+      });
     inputOf(node).nodes.push(node);
   }
   for (const input of inputs.values()) input.writers.push(...inputsBefore(input.nodes[0]));
   for (const input of inputs.values()) input.depth = depthOf(input, []);
 
+  const watermarked = watermarkedNodes(nodes);
+  for (const node of watermarked) if (isInput(node)) inputOf(node).needsWatermarks = true;
+
   const stateful = nodes.flatMap((node): Stateful[] => {
     if (node.kind !== 'processor' && node.kind !== 'source-connector') return [];
     const before = node.kind === 'processor' ? inputsBefore(node) : [inputOf(node)];
     if (node.kind === 'processor' && node.usesInputClock) before.forEach(requireProgress);
-    return [{ node, changelog: changelogTopic(appId, storedNameOf(node)), inputs: before }];
+    const readsEagerly = timedEdgesOf(node).some(({ from }) => isReadAhead(from));
+    return [
+      {
+        node,
+        changelog: changelogTopic(appId, storedNameOf(node)),
+        inputs: before,
+        watermarked: watermarked.has(node),
+        readsEagerly,
+      },
+    ];
   });
 
   const subTopologies = cut([...inputs.values()], stateful);
@@ -108,7 +141,10 @@ export function layOut(topology: Topology, settings: SettingsOf<SettingSpecs>, a
   const fingerprint = createHash('sha256').update(JSON.stringify(shape)).digest('hex').slice(0, 12);
   const deadLetters = topology.deadLetters?.(settings);
   if (deadLetters !== undefined) checkedName(deadLetters, 'a dead-letter topic');
-  return { appId, topology, settings, nodes, inputs, subTopologies, deadLetters, fingerprint };
+  const limitMs = millisecondsOf(topology.maxTimeAhead ?? DEFAULT_MAX_TIME_AHEAD, "The topology's maxTimeAhead");
+  const keepsTime = nodes.some((node) => node.kind === 'processor' && node.usesEventClock);
+  const maxTimeAheadMs = keepsTime ? limitMs : Number.POSITIVE_INFINITY;
+  return { appId, topology, settings, nodes, inputs, subTopologies, deadLetters, maxTimeAheadMs, fingerprint };
 }
 
 function depthOf(input: Input, downstream: readonly Input[]): number {

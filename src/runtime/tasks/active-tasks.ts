@@ -9,6 +9,7 @@ import { RecordInput } from './inputs/record-input.ts';
 import { RepartitionWriter } from './repartition-writer.ts';
 import type { RunningTask } from './running-task.ts';
 import { Scheduler } from './scheduler.ts';
+import { Watermarks } from './watermarks/watermarks.ts';
 
 // Uncommitted work is bounded by each of these. Processing waits for the commit in flight when one is reached.
 const MAX_OUTPUT_BYTES = 8 << 20;
@@ -20,6 +21,7 @@ const MAX_STEPS = 250_000;
 export class ActiveTasks {
   readonly outbox: Outbox;
   readonly scheduler: Scheduler;
+  readonly watermarks: Watermarks;
   /** By the name of the shuffle or sink. */
   readonly repartitions: Map<string, RepartitionWriter> = new Map();
   /** In the plan's order, so that ties between partitions do not depend on when their tasks came. */
@@ -30,16 +32,20 @@ export class ActiveTasks {
   #sealedSteps = 0;
   #sealedInputBytes = 0;
 
-  constructor(env: Environment, plan: Plan, signal: AbortSignal, notify: () => void) {
-    this.outbox = new Outbox(plan);
+  constructor(env: Environment, plan: Plan, signal: AbortSignal, notify: () => void, probeNow: () => void) {
+    this.outbox = new Outbox(plan, env.clock);
     this.scheduler = new Scheduler(env, plan.layout, signal, notify);
     this.#clock = env.clock;
     this.#plan = plan;
     for (const { topic, nodes } of plan.layout.inputs.values()) {
       const [node] = nodes;
       if (node.kind !== 'shuffle' && node.kind !== 'sink-connector') continue;
-      this.repartitions.set(node.name, new RepartitionWriter(node, this.outbox.writer(topic), this.scheduler.handOver));
+      this.repartitions.set(
+        node.name,
+        new RepartitionWriter(node, this.outbox.writer(topic), env.clock, this.scheduler.handOver),
+      );
     }
+    this.watermarks = new Watermarks(env, plan.layout, this.repartitions, this.scheduler, probeNow);
   }
 
   /** `barriers` are the ends of the shuffles that the task writes to, once its earlier owners had finished. */
@@ -87,6 +93,8 @@ export class ActiveTasks {
   /** Closes all work so far for a commit. The scheduler must be at rest, and the last commit through. */
   seal(): Sealed {
     const tasks = this.all;
+    // Watermarks are committed with the records that they cover.
+    this.watermarks.advance();
     const offsets = this.inputs.filter(({ moved }) => moved).map(({ offset }) => offset);
     this.#sealedSteps = this.scheduler.steps;
     this.#sealedInputBytes = this.#inputBytes();
@@ -106,6 +114,7 @@ export class ActiveTasks {
 
   #schedule(tasks: readonly RunningTask[]): void {
     this.all = tasks;
+    this.watermarks.connect(tasks);
     this.inputs = tasks.flatMap(({ inputs }) => inputs);
     this.scheduler.schedule(
       this.inputs,

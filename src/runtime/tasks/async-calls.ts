@@ -2,6 +2,7 @@ import type { Clock } from '../../clock.ts';
 import { type AsyncNode, titleOf } from '../../dsl/graph.ts';
 
 export interface Call {
+  readonly timestamp: number;
   make(signal: AbortSignal): Promise<unknown>;
   /** Passes the outcome on, in a turn of its own. */
   deliver(outcome: PromiseSettledResult<unknown>): void;
@@ -60,6 +61,13 @@ export class AsyncCalls {
       return true;
     }
     return false;
+  }
+
+  /** The least timestamp among a node's results that have yet to be passed on. */
+  oldestOf(node: AsyncNode): number {
+    let oldest = Number.POSITIVE_INFINITY;
+    for (const { call } of this.#queues.get(node) ?? []) oldest = Math.min(oldest, call.timestamp);
+    return oldest;
   }
 
   waits(): string[] {

@@ -8,7 +8,7 @@ import { Committer } from '../commit/committer.ts';
 import type { Environment } from '../environment.ts';
 import { transactionalId } from '../plan/names.ts';
 import type { Plan } from '../plan/plan.ts';
-import { finishesWithin, unlessAborted } from '../waiting.ts';
+import { finishesWithin, rationedWarnings, unlessAborted } from '../waiting.ts';
 import { ActiveTasks } from './active-tasks.ts';
 import type { RunningTask, TaskHost } from './running-task.ts';
 import { InputUpkeep } from './upkeep.ts';
@@ -16,6 +16,11 @@ import { InputUpkeep } from './upkeep.ts';
 /** How long a task that has to go waits for calls of `mapAsync`. It waits twice that for a commit, and then drops its work. */
 const PATIENCE_MS = 5000;
 const DRAIN_POLL_MS = 20;
+
+/** What holds for as long as an assignment does. */
+export interface Terms extends Pick<TaskHost, 'unordered'> {
+  readonly generation: Generation;
+}
 
 /**
  * One producer, and the tasks that commit through it. Tasks come and go while it runs. It holds everything uncommitted,
@@ -36,18 +41,18 @@ export class Execution {
   #keptUp = false;
   #patient = false;
 
-  static async open(env: Environment, plan: Plan, generation: Generation, signal: AbortSignal): Promise<Execution> {
+  static async open(env: Environment, plan: Plan, terms: Terms, signal: AbortSignal): Promise<Execution> {
     // A new producer settles the transaction that the last one left in doubt.
     const creating = env.driver.createProducer(transactionalId(plan.layout.appId, env.directory.instanceId));
     const producer = await unlessAborted(creating, signal).catch((error) => {
       creating.then((late) => late.close()).catch(() => {});
       throw error;
     });
-    return new Execution(env, plan, producer, generation);
+    return new Execution(env, plan, producer, terms);
   }
 
-  private constructor(env: Environment, plan: Plan, producer: Producer, generation: Generation) {
-    const { appId: groupId, deadLetters } = plan.layout;
+  private constructor(env: Environment, plan: Plan, producer: Producer, { generation, unordered }: Terms) {
+    const { appId: groupId, deadLetters, maxTimeAheadMs } = plan.layout;
     const { fail } = this;
     this.signal = this.#ending.signal;
     // Every task listens, which Node would report as a leak.
@@ -56,10 +61,25 @@ export class Execution {
     this.#producer = producer;
     this.#wakeup = new Wakeup(env.clock);
     const { notify } = this.#wakeup;
-    this.tasks = new ActiveTasks(env, plan, this.signal, notify);
-    const { outbox, repartitions, scheduler } = this.tasks;
+    this.tasks = new ActiveTasks(env, plan, this.signal, notify, () => this.#upkeep.probeNow());
+    const { outbox, repartitions, scheduler, watermarks } = this.tasks;
     const reader = env.driver.createReader(notify);
-    this.host = { env, plan, reader, notify, fail, outbox, repartitions, scheduler, deadLetters };
+    const warn = rationedWarnings(env.clock, env.logger);
+    this.host = {
+      env,
+      plan,
+      reader,
+      notify,
+      fail,
+      outbox,
+      repartitions,
+      scheduler,
+      watermarks,
+      deadLetters,
+      maxTimeAheadMs,
+      warn,
+      unordered,
+    };
     this.#committer = new Committer(env, { producer, groupId, generation }, outbox, fail);
     this.#loop = new CommitLoop(env, this.tasks, this.#committer, this.#wakeup, this.signal);
     this.#upkeep = new InputUpkeep(env, this.tasks, notify);
@@ -127,6 +147,12 @@ export class Execution {
     const ends = this.tasks.inputs.filter(({ depth }) => depth > 0).map((input) => [input, input.end] as const);
     const unread = (): boolean => ends.some(([input, end]) => input.position < end);
     while (unread() && !this.signal.aborted) await sleep(this.#env.clock, DRAIN_POLL_MS, this.signal);
+  }
+
+  /** Says that tasks may have moved between other instances. */
+  noteAssignment(): void {
+    this.tasks.watermarks.repeat();
+    this.#wakeup.notify();
   }
 
   /** For the last commit of an instance, which no peer waits for and which has a deadline of its own. */

@@ -30,6 +30,8 @@ export class PartitionGroup {
     if (this.blocked || ready.length === 0) return false;
     let at = ready.length - 1;
     const input = ready[at];
+    this.blocked = !input.admit();
+    if (this.blocked) return false;
     input.consume(input.head() as RecordCursor);
     if (this.#look(input)) {
       for (; at > 0 && ready[at - 1].rank < input.rank; at--) ready[at] = ready[at - 1];
@@ -42,7 +44,7 @@ export class PartitionGroup {
 
   #look(input: RecordInput): boolean {
     const head = input.head();
-    if (head) input.rank = this.#rank ? this.#rank(input, head.timestamp) : input.eager ? -1 : head.timestamp;
+    if (head) input.rank = this.#rank ? this.#rank(input, input.headTime) : input.eager ? -1 : input.headTime;
     else if (input.awaited) this.blocked = true;
     return head !== undefined;
   }

@@ -1,11 +1,16 @@
-import { encodeValue } from '../../codecs/basic.ts';
+import type { Clock } from '../../clock.ts';
+import { encodeValue, text } from '../../codecs/basic.ts';
+import { type Binary, decodeBinary } from '../../codecs/binary.ts';
+import type { Codec } from '../../codecs/codec.ts';
+import { roundTrip } from '../../codecs/copy.ts';
+import { structuredKey } from '../../codecs/structured.ts';
 import type { ShuffleNode, SinkConnectorNode } from '../../dsl/graph.ts';
 import { Keyed } from '../../dsl/keyed.ts';
 import type { Turn } from '../../dsl/turn.ts';
 import { partitionName } from '../../kafka/partition-name.ts';
 import { partitionOfBinary } from '../../kafka/partitioner.ts';
 import type { TopicWriter, WrittenTo } from '../commit/outbox.ts';
-import { elementKey, progressRecord } from './repartition-format.ts';
+import { elementKey, progressRecord, stampedElementKey, watermarkRecord } from './repartition-format.ts';
 
 /** What a turn passes on besides its elements. */
 export type Origin = Pick<Turn, 'place' | 'offset' | 'timestamp' | 'headers'>;
@@ -54,13 +59,28 @@ export class RepartitionWriter {
   /** By partition. */
   readonly channels: readonly Channel[];
   readonly readAhead: boolean;
+  /** How many elements it has sent, and their highest timestamp. */
+  sent = 0;
+  highest: number = Number.NEGATIVE_INFINITY;
+  /** No handover that has yet to be taken is older than this. */
+  oldestHandover: number = Number.POSITIVE_INFINITY;
+  #handovers = 0;
+  readonly #clock: Clock;
+  readonly #viaTopic: ShuffleNode['viaTopic'];
   readonly #node: ShuffleNode | SinkConnectorNode;
   readonly #writer: TopicWriter;
   readonly #handOver: (handover: Handover) => void;
 
-  constructor(node: ShuffleNode | SinkConnectorNode, writer: TopicWriter, handOver: (handover: Handover) => void) {
+  constructor(
+    node: ShuffleNode | SinkConnectorNode,
+    writer: TopicWriter,
+    clock: Clock,
+    handOver: (handover: Handover) => void,
+  ) {
+    this.#clock = clock;
     this.channels = Array.from({ length: writer.partitions }, () => new Channel());
     this.readAhead = node.kind === 'shuffle' && node.readAhead;
+    this.#viaTopic = node.kind === 'shuffle' ? node.viaTopic : undefined;
     this.#node = node;
     this.#writer = writer;
     this.#handOver = handOver;
@@ -68,6 +88,8 @@ export class RepartitionWriter {
 
   send(element: Keyed<unknown, unknown>, origin: Origin): void {
     const { partitions } = this.#writer;
+    this.sent++;
+    if (origin.timestamp > this.highest) this.highest = origin.timestamp;
     if (partitions === 1 || (this.#node.kind === 'shuffle' && this.#node.routing === 'broadcast')) {
       for (let partition = 0; partition < partitions; partition++) this.#sendTo(partition, element, origin);
     } else {
@@ -83,10 +105,35 @@ export class RepartitionWriter {
     }
   }
 
+  reportWatermark(report: string, now: number): void {
+    for (const [partition, channel] of this.channels.entries()) {
+      if (!channel.reader || channel.isBehind(channel.reader))
+        this.#writer.append(partition, ...watermarkRecord(report), now);
+    }
+  }
+
+  /** Says that a handover is about to be received, or has gone through the topic after all. */
+  noteTaken(): void {
+    if (--this.#handovers === 0) this.oldestHandover = Number.POSITIVE_INFINITY;
+  }
+
+  /** The element as the task behind the topic would get it. Throws if it cannot make that trip. */
+  copy(element: Keyed<unknown, unknown>): Keyed<unknown, unknown> {
+    const node = this.#node;
+    const encodedKey = Keyed.encodedKeyOf(element);
+    const keyCodec = node.kind === 'shuffle' && node.routing === 'key' ? node.keyCodec : undefined;
+    const key =
+      !keyCodec || survives(element.key, encodedKey, keyCodec) ? element.key : decodeBinary(keyCodec, encodedKey);
+    return new Keyed(key, roundTrip(node.valueCodec, element.value), encodedKey);
+  }
+
   write(partition: number, element: Keyed<unknown, unknown>, { timestamp, headers }: Origin): void {
     const value = encodeValue(this.#node.valueCodec, element.value);
     this.channels[partition].writtenOpen = true;
-    this.#writer.append(partition, elementKey(Keyed.encodedKeyOf(element)), value, timestamp, headers);
+    const key = Keyed.encodedKeyOf(element);
+    if (this.#writer.limits.allows(timestamp))
+      this.#writer.append(partition, elementKey(key), value, timestamp, headers);
+    else this.#writer.append(partition, stampedElementKey(key, timestamp), value, this.#clock.now(), headers);
   }
 
   seal(): void {
@@ -104,8 +151,18 @@ export class RepartitionWriter {
   #sendTo(partition: number, element: Keyed<unknown, unknown>, origin: Origin): void {
     const channel = this.channels[partition];
     const { reader } = channel;
-    if (!reader || channel.isBehind(reader)) return this.write(partition, element, origin);
+    if (!reader || channel.isBehind(reader) || this.#viaTopic?.(element.value))
+      return this.write(partition, element, origin);
     const { place, offset, timestamp, headers } = origin;
-    this.#handOver({ writer: this, reader, element, place, offset, timestamp, headers });
+    const copy = this.copy(element);
+    this.#handovers++;
+    if (timestamp < this.oldestHandover) this.oldestHandover = timestamp;
+    this.#handOver({ writer: this, reader, element: copy, place, offset, timestamp, headers });
   }
+}
+
+/** Whether a key is sure to come back from its bytes as it is, which the usual ones do. */
+function survives(key: unknown, encoded: Binary, codec: Codec<unknown>): boolean {
+  if (codec === text) return key === encoded;
+  return codec === structuredKey() && (typeof key === 'string' || (typeof key === 'number' && key !== 0));
 }

@@ -18,12 +18,18 @@ import { Operator } from './operator.ts';
 import type { RepartitionWriter } from './repartition-writer.ts';
 import type { Scheduler } from './scheduler.ts';
 import { type Outlets, TurnRunner } from './turn-runner.ts';
+import { connectWatermarks } from './watermarks/feeds.ts';
+import type { ShuffleFeeder } from './watermarks/shuffle-watermark.ts';
+import type { Watermarks } from './watermarks/watermarks.ts';
 
 const CONNECTOR_CLOSE_MS = 5000;
 
 /** What the running tasks of an instance share. */
-export interface TaskHost extends Omit<InputHost, 'turns' | 'signal'>, Outlets {
+export interface TaskHost extends Omit<InputHost, 'turns' | 'signal' | 'arrivals'>, Outlets {
   readonly scheduler: Scheduler;
+  readonly watermarks: Watermarks;
+  /** Beside release 0.1.0, which reports no watermarks and would not find waiting values, they are taken as they come. */
+  readonly unordered: boolean;
 }
 
 /** What a task has only while it runs: its own copy of the graph, its input partitions and its uncommitted state. */
@@ -33,6 +39,7 @@ export class RunningTask {
   readonly inputs: readonly InputPartition[];
   readonly connectors: readonly ConnectorInput[];
   readonly operators: readonly Operator[];
+  readonly feeders: ReadonlyMap<string, ShuffleFeeder>;
   readonly #host: TaskHost;
   readonly #turns: TurnRunner;
   readonly #closed = new AbortController();
@@ -49,7 +56,8 @@ export class RunningTask {
     // Every wait of a connector listens, which Node would report as a leak.
     setMaxListeners(Number.POSITIVE_INFINITY, this.#closed.signal);
 
-    const inputHost = { env, plan, reader, notify, fail, turns: this.#turns, signal: this.#closed.signal };
+    const { arrivals } = host.watermarks;
+    const inputHost = { env, plan, reader, arrivals, notify, fail, turns: this.#turns, signal: this.#closed.signal };
     this.inputs = starts.map((start) => {
       const own = nodes.filter(isInput).filter((node) => topicOf(node, appId) === start.topic);
       return this.#makeInput(inputHost, inputs.get(start.topic) as Input, start, own);
@@ -57,8 +65,22 @@ export class RunningTask {
     this.connectors = this.inputs.filter((input) => input instanceof ConnectorInput);
     this.operators = stores.flatMap((store) => {
       const node = nodes.find(({ kind, name }) => kind === 'processor' && name === store.owner.node.name);
-      return node?.kind === 'processor' ? [new Operator(node, store, this.#turns, env, scheduler.queueTimers)] : [];
+      return node?.kind === 'processor'
+        ? [
+            new Operator(
+              node,
+              store,
+              this.#turns,
+              { ...env, unordered: host.unordered },
+              arrivals,
+              scheduler.queueTimers,
+            ),
+          ]
+        : [];
     });
+    this.feeders = connectWatermarks(nodes, this, plan.layout, scheduler.calls);
+    // Its state may know of records that were written up to its takeover.
+    arrivals.note(starts[0].arrivalTime);
   }
 
   /** Aborts when it is closed. */
@@ -124,7 +146,14 @@ export class RunningTask {
         return new SourceInput(host, input, start, nodes as SourceNode[]);
       case 'shuffle': {
         const { channels } = this.#host.repartitions.get(node.name) as RepartitionWriter;
-        return new RepartitionInput(host, input, start, node, channels[start.partition]);
+        return new RepartitionInput(
+          host,
+          input,
+          start,
+          node,
+          channels[start.partition],
+          this.#host.watermarks.ofShuffle(node.name),
+        );
       }
       case 'sink-connector':
         return new SinkInput(host, input, start, node);

@@ -41,7 +41,7 @@ export class Scheduler {
   lastTask: Pick<TurnRunner, 'task' | 'depth'> | undefined;
   slowest: SlowTurn | undefined;
   readonly #clock: Environment['clock'];
-  /** Whether there may be waves: not in a replay or a test, nor if a task reads both sources and a shuffle. */
+  /** Whether there may be waves: not in a replay or a test, nor with watermarks or a task that reads sources and a shuffle. */
   readonly #readsAhead: boolean;
   readonly #levels: Level[];
   readonly #records: PartitionGroup;
@@ -67,7 +67,7 @@ export class Scheduler {
     this.calls = new AsyncCalls(clock, signal, notify);
     this.commands = new Commands(notify);
     this.#clock = clock;
-    this.#readsAhead = !finite && !mixed;
+    this.#readsAhead = !finite && !mixed && ![...inputs.values()].some(({ needsWatermarks }) => needsWatermarks);
     this.#levels = Array.from({ length: depths }, () => new Level());
     this.#records = new PartitionGroup(rank);
   }
@@ -122,7 +122,7 @@ export class Scheduler {
     // Whatever would write to a local task that is behind waits for it, or that task might never be free for handovers.
     for (const input of this.#repartitionInputs) input.head();
     const gate = Math.max(0, ...this.#repartitionInputs.map((input) => (input.behind ? input.depth : 0)));
-    this.#admitted = this.#recordInputs.filter((input) => input.depth >= gate);
+    this.#admitted = this.#recordInputs.filter((input) => input.depth >= gate && !input.ahead);
     this.#records.reset(this.#admitted);
 
     const before = this.steps;
@@ -154,6 +154,7 @@ export class Scheduler {
 
   #write(handover: Handover): void {
     handover.writer.write(handover.reader.partition, handover.element, handover);
+    handover.writer.noteTaken();
     this.#handovers--;
   }
 
@@ -192,12 +193,13 @@ export class Scheduler {
         return this.#step(admit, now);
       }
       while (level.due.length > 0) {
-        if (level.due[0].fireTimer()) return true;
+        if (level.due[0].step()) return true;
         (level.due.shift() as Operator).queued = false;
       }
       if (level.handovers.size > 0) {
         const handover = level.handovers.take();
         this.#handovers--;
+        handover.writer.noteTaken();
         handover.reader.receive(handover);
         return true;
       }

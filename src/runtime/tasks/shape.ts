@@ -2,6 +2,7 @@ import { endOfPrefix } from '../../codecs/binary.ts';
 import { structured, structuredKey } from '../../codecs/structured.ts';
 import { keyedInputsOf } from '../../dsl/build.ts';
 import type { ProcessorNode } from '../../dsl/graph.ts';
+import { WAITING_VALUES } from '../../dsl/inbox.ts';
 import { type Store, storesOf } from '../../dsl/stores.ts';
 import { TailraceError } from '../../errors.ts';
 import { type Cells, formatOf, type Tables } from '../../state/cells.ts';
@@ -40,7 +41,11 @@ function shapeOf(node: ProcessorNode): Shape {
   );
   return {
     keys: input.kind === 'source' && input.keying === 'partition' ? 'partitions as keys' : byCodec,
-    stores: Object.fromEntries(storesOf(node).map((store) => [store.storedName, kindOf(store)])),
+    stores: {
+      ...Object.fromEntries(storesOf(node).map((store) => [store.storedName, kindOf(store)])),
+      // Listed, so that a version which would never take them refuses to start.
+      ...(node.ordering && { [WAITING_VALUES]: 'values that wait for their turn' }),
+    },
     ...(windows.length > 0 && { windows: Object.fromEntries(windows) }),
   };
 }
@@ -70,10 +75,11 @@ export async function reshape(node: ProcessorNode, before: Shape | undefined, lo
   }
 
   const known = { ...before.dormant, ...before.stores };
-  const added = Object.keys(now.stores).find((store) => !Object.hasOwn(known, store));
+  const added = Object.keys(now.stores).find((store) => store !== WAITING_VALUES && !Object.hasOwn(known, store));
   const dormant: [string, string][] = [];
   for (const [store, kind] of Object.entries(known)) {
     if (now.stores[store] === kind || (await isEmpty(store))) continue;
+    if (store === WAITING_VALUES) refuse(`has ${kind}, and no longer takes values in time order`);
     if (Object.hasOwn(now.stores, store))
       refuse(`has ${kind} in the store '${store}', which is now ${now.stores[store]}`);
     // A store that only goes is a canary being rolled back. One that goes as another comes was most likely renamed.

@@ -7,7 +7,7 @@ import type { Fencing } from '../group/fencing.ts';
 import { takeOver } from '../group/takeover.ts';
 import type { Plan, TaskSpec } from '../plan/plan.ts';
 import { Condition } from '../waiting.ts';
-import { Execution } from './execution.ts';
+import { Execution, type Terms } from './execution.ts';
 import { Recovery } from './recovery.ts';
 import { type Cohort, Task } from './task.ts';
 
@@ -66,11 +66,15 @@ export class TaskManager {
     return this.roles.active.includes(id) || this.task(id)?.owned === true;
   }
 
-  assign(roles: Roles, generation: Generation): void {
+  assign(roles: Roles, generation: Generation, unordered: boolean): void {
     this.roles = roles;
+    this.execution?.noteAssignment();
     if (!this.#executing) {
       const unwanted = new AbortController();
-      this.#executing = { unwanted, ended: this.#execute(generation, unwanted.signal).catch(this.#events.onFailure) };
+      this.#executing = {
+        unwanted,
+        ended: this.#execute({ generation, unordered }, unwanted.signal).catch(this.#events.onFailure),
+      };
     }
     this.#reconcile();
   }
@@ -106,11 +110,11 @@ export class TaskManager {
   }
 
   /** Keeps an execution running, for as long as the instance has an assignment. */
-  async #execute(generation: Generation, unwanted: AbortSignal): Promise<void> {
+  async #execute(terms: Terms, unwanted: AbortSignal): Promise<void> {
     while (!unwanted.aborted) {
       let execution: Execution | undefined;
       try {
-        execution = this.#execution = await Execution.open(this.#env, this.#plan, generation, unwanted);
+        execution = this.#execution = await Execution.open(this.#env, this.#plan, terms, unwanted);
         if (unwanted.aborted) execution.fail(unwanted.reason);
         this.#reconcile();
         await execution.run();

@@ -1,4 +1,3 @@
-import { encodeValue } from '../../codecs/basic.ts';
 import { NotReady } from '../../codecs/codec.ts';
 import { type AsyncNode, type OutputNode, type ShuffleNode, type SinkConnectorNode, titleOf } from '../../dsl/graph.ts';
 import { Keyed } from '../../dsl/keyed.ts';
@@ -11,7 +10,7 @@ import type { Metrics } from '../../metrics.ts';
 import type { Outbox } from '../commit/outbox.ts';
 import type { Environment } from '../environment.ts';
 import type { TaskSpec } from '../plan/plan.ts';
-import { DEAD_LETTERS } from '../series.ts';
+import { DEAD_LETTERS, IMPLAUSIBLE_RECORDS } from '../series.ts';
 import type { AsyncCalls, Call } from './async-calls.ts';
 import { deadLetter, fatalError, placeOf, type Subject } from './failure.ts';
 import { Guard } from './guard.ts';
@@ -23,6 +22,9 @@ export interface Outlets {
   /** By the name of the shuffle or sink. */
   readonly repartitions: ReadonlyMap<string, RepartitionWriter>;
   readonly deadLetters: string | undefined;
+  readonly maxTimeAheadMs: number;
+  /** Logs a warning, unless one of that kind has just been. */
+  warn(kind: string, message: string): void;
   readonly scheduler: { readonly calls: AsyncCalls; lastTask: Pick<TurnRunner, 'task' | 'depth'> | undefined };
 }
 
@@ -37,6 +39,8 @@ export class TurnRunner implements TurnHost {
   readonly #clock: Environment['clock'];
   readonly #outlets: Outlets;
   readonly #turn = new Turn(this);
+  /** The latest plausible event time, when that was last worked out. */
+  #latestTime = 0;
 
   constructor(task: TaskSpec, { clock, metrics }: Pick<Environment, 'clock' | 'metrics'>, outlets: Outlets) {
     this.task = task;
@@ -86,17 +90,18 @@ export class TurnRunner implements TurnHost {
   shuffle(node: ShuffleNode | SinkConnectorNode, element: Keyed<unknown, unknown>): void {
     const writer = this.#outlets.repartitions.get(node.name) as RepartitionWriter;
     if (!this.guard) return writer.send(element, this.#turn);
-    // A value that cannot be encoded has to fail its own turn, wherever its task happens to run.
-    encodeValue(node.valueCodec, element.value);
+    // A value that cannot make the trip has to fail its own turn, wherever its task happens to run.
+    const copy = writer.copy(element);
     const origin = this.#origin();
-    this.guard.later(() => writer.send(element, origin));
+    this.guard.later(() => writer.send(copy, origin));
   }
 
   write(node: OutputNode, key: Payload | null, value: Payload | null): void {
     const writer = this.#outlets.outbox.writer(node.name);
     const { partitions } = writer;
     const partition = key === null || partitions === 1 ? this.partition % partitions : partitionFor(key, partitions);
-    const { timestamp, headers } = this.#turn;
+    const { headers } = this.#turn;
+    const timestamp = writer.limits.allows(this.#turn.timestamp) ? this.#turn.timestamp : this.#timeOfDayFor(node);
     if (this.guard) this.guard.later(() => writer.append(partition, key, value, timestamp, headers));
     else writer.append(partition, key, value, timestamp, headers);
   }
@@ -109,9 +114,40 @@ export class TurnRunner implements TurnHost {
         else turn.fail(outcome.reason, titleOf(node));
       });
     const add = (): void =>
-      this.#outlets.scheduler.calls.add(node, { make, deliver, place: () => placeOf(origin, this.task.id) });
+      this.#outlets.scheduler.calls.add(node, {
+        timestamp: origin.timestamp,
+        make,
+        deliver,
+        place: () => placeOf(origin, this.task.id),
+      });
     if (this.guard) this.guard.later(add);
     else add();
+  }
+
+  implausibility(timestamp: number): string | undefined {
+    if (!(timestamp > this.#latestTime)) return undefined;
+    this.#latestTime = this.#clock.now() + this.#outlets.maxTimeAheadMs;
+    if (!(timestamp > this.#latestTime)) return undefined;
+    return `The event time ${timestamp} lies further ahead than the topology's maxTimeAhead allows. Is it in milliseconds?`;
+  }
+
+  setAside(problem: string): void {
+    if (this.guard) throw new RangeError(problem);
+    this.metrics.add(IMPLAUSIBLE_RECORDS);
+    const place = placeOf(this.#turn, this.task.id);
+    this.#outlets.warn(
+      'implausible',
+      `Passing over the record at ${place}. ${problem} A dead-letter topic would keep it.`,
+    );
+  }
+
+  #timeOfDayFor({ name }: OutputNode): number {
+    const problem = `The topic ${name} would refuse the timestamp ${this.#turn.timestamp}, so the record has the time of day.`;
+    this.#outlets.warn(
+      name,
+      `${problem} To keep it, raise the topic's message.timestamp.after.max.ms or .before.max.ms.`,
+    );
+    return this.#clock.now();
   }
 
   #origin(): Origin {

@@ -1,24 +1,34 @@
+import { sleep } from '../../clock.ts';
 import { messageOf } from '../../errors.ts';
-import type { Environment } from '../environment.ts';
+import { Wakeup } from '../../wakeup.ts';
+import { arrivalTimeOf, type Environment } from '../environment.ts';
 import { repeat } from '../waiting.ts';
 import type { InputPartition } from './inputs/input-partition.ts';
 
 const PROBE_MS = 1000;
 const FIRST_PROBE_MS = 100;
+const MIN_PROBE_GAP_MS = 4;
 const PURGE_MS = 10_000;
+
+interface Probed {
+  readonly inputs: readonly InputPartition[];
+  readonly watermarks: { readonly probeIntervalMs: number };
+}
 
 /** The chores of the input partitions, which run beside processing. */
 export class InputUpkeep {
   readonly #env: Environment;
-  readonly #tasks: { readonly inputs: readonly InputPartition[] };
+  readonly #tasks: Probed;
   readonly #notify: () => void;
   readonly #purged = new WeakMap<InputPartition, number>();
+  readonly #wakeup: Wakeup;
   #probes = 0;
 
-  constructor(env: Environment, tasks: { readonly inputs: readonly InputPartition[] }, notify: () => void) {
+  constructor(env: Environment, tasks: Probed, notify: () => void) {
     this.#env = env;
     this.#tasks = tasks;
     this.#notify = notify;
+    this.#wakeup = new Wakeup(env.clock);
   }
 
   /** Until `signal` aborts. */
@@ -26,6 +36,7 @@ export class InputUpkeep {
     const { clock } = this.#env;
     // Probes come quickly at first, since an operator may be waiting for the input clock to start.
     const probeDelayMs = (): number => Math.min(this.#probes++ * FIRST_PROBE_MS, PROBE_MS);
+    signal.addEventListener('abort', this.#wakeup.notify);
     return Promise.all([
       repeat(clock, signal, probeDelayMs, () => this.probe()),
       repeat(
@@ -34,16 +45,34 @@ export class InputUpkeep {
         () => PURGE_MS,
         () => this.#purge(signal),
       ),
+      this.#probeForWatermarks(signal),
     ]);
   }
 
-  /** Asks where each input partition ends, for lag and for the input clock. */
-  async probe(): Promise<void> {
-    const { inputs } = this.#tasks;
+  /** Asks where each input partition ends, for lag, the input clock and watermarks. */
+  probe(): Promise<void> {
+    return this.#probe(this.#tasks.inputs, true);
+  }
+
+  /** Says that event time is waiting to learn whether quiet partitions still are. */
+  probeNow(): void {
+    this.#wakeup.notify();
+  }
+
+  async #probeForWatermarks(signal: AbortSignal): Promise<void> {
+    const isRoot = ({ input }: InputPartition): boolean => input.needsWatermarks && input.depth === 0;
+    while (!signal.aborted) {
+      await this.#wakeup.wait(Math.min(this.#tasks.watermarks.probeIntervalMs, PROBE_MS));
+      if (!signal.aborted) await this.#probe(this.#tasks.inputs.filter(isRoot), false);
+      await sleep(this.#env.clock, MIN_PROBE_GAP_MS, signal);
+    }
+  }
+
+  async #probe(inputs: readonly InputPartition[], regular: boolean): Promise<void> {
     if (inputs.length === 0) return;
-    const time = this.#env.clock.now();
+    const when = { arrivalTime: arrivalTimeOf(this.#env), inputTime: regular ? this.#env.clock.now() : undefined };
     const ends = await this.#env.driver.admin.listOffsets(inputs, 'end');
-    for (const [i, input] of inputs.entries()) input.probed(time, ends[i]);
+    for (const [i, input] of inputs.entries()) input.probed({ ...when, end: ends[i] });
     this.#notify();
   }
 

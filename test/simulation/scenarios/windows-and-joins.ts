@@ -8,8 +8,10 @@ import type { Output, Scenario } from '../scenario.ts';
 
 const PARTITIONS = 2;
 const [SIZE, GRACE, GAP, WITHIN] = [20, 5, 6, 8];
-/** Beyond all disorder, so that results do not depend on how partitions interleave. The idle timeout ends the wait. */
-const PATIENT = { grace: 1000, idle: '4s' } as const;
+/** The most that a timestamp lies behind an earlier record's. */
+const DISORDER = 34;
+/** The idle timeout ends the last wait. */
+const PATIENT = { grace: DISORDER, idle: '4s' } as const;
 
 const [CLICKS, VIEWS, PAGES] = ['clicks', 'views', 'pages'].map((name) => topic(name, { key: text, value: text }));
 const pageOf = (value: string) => value[0];
@@ -100,7 +102,7 @@ export default {
     const groups = Array.from({ length: 12 }, (_, group) =>
       Array.from({ length: below(6) }, (): Event => {
         const topic = random() < 0.65 ? 'clicks' : 'views';
-        return { topic, key: letter(), value: letter() + serial++, timestamp: group * 8 + below(35) };
+        return { topic, key: letter(), value: letter() + serial++, timestamp: group * 8 + below(DISORDER + 1) };
       }),
     );
     const [clicks, views] = ['clicks', 'views'].map((name) => groups.flat().filter(({ topic }) => topic === name));

@@ -4,6 +4,7 @@ import { messageOf, TailraceError } from '../../../errors.ts';
 import { CONNECTOR_FAILURES, CONNECTOR_UP } from '../../series.ts';
 import { backoffMs } from '../../waiting.ts';
 import { InputPartition } from './input-partition.ts';
+import type { Probe } from './probes.ts';
 
 const MAX_BACKOFF_MS = 10_000;
 
@@ -35,9 +36,9 @@ export abstract class ConnectorInput extends InputPartition {
     return this.#running;
   }
 
-  override probed(time: number, end: number): void {
-    super.probed(time, end);
-    if (this.working) this.#probedAt = time;
+  override probed(probe: Probe): void {
+    super.probed(probe);
+    if (this.working) this.#probedAt = probe.inputTime ?? this.#probedAt;
   }
 
   reached(): number {

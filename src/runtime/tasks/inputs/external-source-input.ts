@@ -8,8 +8,10 @@ import { Wakeup } from '../../../wakeup.ts';
 import type { StateStore } from '../../changelog/state-store.ts';
 import type { Input } from '../../plan/layout.ts';
 import { unlessAborted } from '../../waiting.ts';
+import type { Feed } from '../watermarks/watermark.ts';
 import { ConnectorInput } from './connector-input.ts';
 import type { InputHost, StartingPoint } from './input-partition.ts';
+import type { Probe } from './probes.ts';
 
 /** Boxed, so that a batch's position is told from the last one's by identity. */
 type Mark = { readonly position: unknown };
@@ -26,6 +28,8 @@ export class ExternalSourceInput extends ConnectorInput {
   #inFlight: Mark;
   #committed: Mark;
   #exhausted = false;
+  #takenAt: number = Number.NEGATIVE_INFINITY;
+  #quietAsOf: number = Number.NEGATIVE_INFINITY;
 
   constructor(host: InputHost, input: Input, start: StartingPoint, node: SourceConnectorNode, store: StateStore) {
     super(host, input, start);
@@ -52,14 +56,20 @@ export class ExternalSourceInput extends ConnectorInput {
     return this.#reader?.preparing ?? false;
   }
 
-  override probed(time: number): void {
-    super.probed(time, 0);
+  override probed(probe: Probe): void {
+    super.probed({ ...probe, end: 0 });
+    if (this.working) this.#quietAsOf = probe.arrivalTime;
   }
+
+  /** Its values bear the time of day when they are taken, and it cannot tell that more is to come. */
+  readonly feed: Feed = (into) => into.addIdle(this.#takenAt, this.#quietAsOf);
 
   step(): boolean {
     if (!this.#waiting) return false;
     const { values, position } = this.#waiting;
     const origin = { place: undefined, offset: -1, timestamp: this.host.env.clock.now(), headers: NO_HEADERS };
+    this.#takenAt = origin.timestamp;
+    if (this.input.needsWatermarks) this.host.arrivals.noteNews();
     for (const value of values) this.turns.run(origin, { value }, () => this.#node.deliver(value));
     this.#stored.set('', position);
     this.#processed = { position };

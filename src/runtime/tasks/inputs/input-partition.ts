@@ -3,11 +3,14 @@ import type { Environment } from '../../environment.ts';
 import type { Input } from '../../plan/layout.ts';
 import type { Plan } from '../../plan/plan.ts';
 import type { TurnRunner } from '../turn-runner.ts';
+import type { Arrivals } from '../watermarks/arrivals.ts';
+import type { Probe } from './probes.ts';
 
 /** Where an input partition carries on, with this instance written in as its owner. */
 export interface StartingPoint extends CommittedOffset {
-  /** The high watermark once the earlier owners had finished. */
+  /** The high watermark once the earlier owners had finished, and the time of day when it was asked for. */
   readonly end: number;
+  readonly arrivalTime: number;
 }
 
 /** What an input partition needs of the task that it feeds. */
@@ -16,6 +19,7 @@ export interface InputHost {
   readonly plan: Plan;
   readonly turns: TurnRunner;
   readonly reader: Reader;
+  readonly arrivals: Arrivals;
   /** Aborts when the task stops running. */
   readonly signal: AbortSignal;
   /** Tells the commit loop that there may be work. */
@@ -65,8 +69,7 @@ export abstract class InputPartition implements TopicPartition {
   /** The value that `progress` can move on to. */
   abstract reached(): number;
 
-  /** Learns where the partition ended at `time`. */
-  probed(_time: number, end: number): void {
+  probed({ end }: Probe): void {
     this.end = end;
   }
 

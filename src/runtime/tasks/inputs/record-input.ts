@@ -13,6 +13,10 @@ export abstract class RecordInput extends InputPartition {
   readonly cursor: PartitionCursor;
   /** The head record's place in the order. */
   rank = 0;
+  /** The head record's event time, or -1 if it has none. */
+  headTime = -1;
+  /** Whether it is to pause, for being far ahead of other instances. */
+  ahead = false;
   /** Whether its records go ahead of the other inputs', whatever their timestamps. */
   readonly eager: boolean;
   #pause: NotReady | undefined;
@@ -41,6 +45,11 @@ export abstract class RecordInput extends InputPartition {
 
   head(): RecordCursor | undefined {
     return this.#pause ? undefined : this.cursor.head();
+  }
+
+  /** Whether the head record, whose turn it is, may be read now. */
+  admit(): boolean {
+    return true;
   }
 
   /** Processes the head record. */

@@ -7,8 +7,13 @@ import type { RecordCursor } from '../../../kafka/records/cursor.ts';
 import type { Input } from '../../plan/layout.ts';
 import { readShuffleRecord, type ShuffleElement } from '../repartition-format.ts';
 import type { Channel, Handover, LocalReader } from '../repartition-writer.ts';
+import { Reports } from '../watermarks/reports.ts';
+import type { ShuffleWatermark } from '../watermarks/shuffle-watermark.ts';
+import type { Feed } from '../watermarks/watermark.ts';
 import type { InputHost, StartingPoint } from './input-partition.ts';
 import { RecordInput } from './record-input.ts';
+
+const NOBODY: ReadonlySet<string> = new Set();
 
 /** The reading side of a shuffle's partition. */
 export class RepartitionInput extends RecordInput implements LocalReader {
@@ -20,20 +25,44 @@ export class RepartitionInput extends RecordInput implements LocalReader {
   readonly #heldReports = new Map<string, number>();
   /** The least of the reports, unless one has moved since it was worked out. */
   #least: number | undefined;
+  readonly #watermarks: Reports;
+  /** That of this instance's own tasks, where the shuffle needs any. */
+  readonly #local: ShuffleWatermark | undefined;
   /** The head record, once it is known to be an element. */
   #element: ShuffleElement | undefined;
 
-  constructor(host: InputHost, input: Input, start: StartingPoint, node: ShuffleNode, channel: Channel) {
+  constructor(
+    host: InputHost,
+    input: Input,
+    start: StartingPoint,
+    node: ShuffleNode,
+    channel: Channel,
+    local: ShuffleWatermark | undefined,
+  ) {
     super(host, input, start);
     this.channel = channel;
     this.#node = node;
+    this.#local = local;
     const writers = input.writers.flatMap(({ topic }) => partitionsOf(topic, host.plan.topic(topic).partitions));
+    this.#watermarks = new Reports(writers);
     this.#reports = new Map(writers.map((writer) => [partitionName(writer), Number.NEGATIVE_INFINITY]));
   }
 
   /** Whether it takes handovers, and has yet to read something that this instance sent through the topic. */
   get behind(): boolean {
     return this.channel.reader === this && this.channel.isBehind(this);
+  }
+
+  /** The watermark of all that it will get. This instance's own tasks are asked, unless what they sent is still on its way. */
+  readonly feed: Feed = (into) => {
+    const local = this.channel.reader === this && !this.channel.isBehind(this) ? this.#local : undefined;
+    into.add(this.#watermarks.combined(local?.writers ?? NOBODY));
+    local?.feed(into);
+  };
+
+  /** Where the slowest writer on another instance stands, among those that have more to send. */
+  get slowestElsewhere(): number {
+    return this.#watermarks.combined(this.#local?.writers ?? NOBODY).busy;
   }
 
   override get waitingFor(): string | undefined {
@@ -51,10 +80,12 @@ export class RepartitionInput extends RecordInput implements LocalReader {
       const record = readShuffleRecord(cursor, this.topic);
       if (record.kind === 'element') {
         this.#element = record;
-      } else {
-        this.noteProgress(record.from, record.time);
-        this.cursor.pop();
+        this.headTime = record.timestamp;
+        return cursor;
       }
+      if (record.kind === 'progress') this.noteProgress(record.from, record.time);
+      else if (this.#watermarks.note(record.report)) this.host.arrivals.noteNews();
+      this.cursor.pop();
     }
   }
 
@@ -62,10 +93,11 @@ export class RepartitionInput extends RecordInput implements LocalReader {
     const record = this.#element as ShuffleElement;
     this.#element = undefined;
     const node = this.#node;
+    if (this.#local) this.host.arrivals.noteNews();
     const turn = this.turns.begin({
       place: this,
       offset: cursor.offset,
-      timestamp: cursor.timestamp,
+      timestamp: record.timestamp,
       headers: cursor.headers(),
     });
     let element: Keyed<unknown, unknown> | undefined;
