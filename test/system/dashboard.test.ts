@@ -36,7 +36,7 @@ test('the dashboard explains a hold-up, keeps rows as text, and works from the k
     output: named('out'),
     'on-timeout': 'hold',
   };
-  const options = { brokers, appId, settings, env: { TAILRACE_HTTP_TOKEN: 'sesame' } };
+  const options = { brokers, appId, settings, flags: ['--standbys', '1'], env: { TAILRACE_HTTP_TOKEN: 'sesame' } };
   const [one, two] = await Promise.all([
     startInstance('transactions', options),
     startInstance('transactions', options),
@@ -70,6 +70,7 @@ test('the dashboard explains a hold-up, keeps rows as text, and works from the k
   await textOf('#notice').toMatch(new RegExp(`Transaction ${stuck.id} has held up.*line_items has 2 of 3.*1 finished`));
   await textOf('#transactions .short').toBe('public.order_line_items2 of 3');
   await textOf('#instances').toMatch(new RegExp(`${new URL(two.url).host}running`));
+  await textOf('#instances').toMatch(/On standby: .*, lag \d/);
   await textOf('#graph').toContain('cdc.collect');
   expect(await page.locator('#lag .line').count()).toBeGreaterThan(0);
 
