@@ -3,7 +3,7 @@ import { defineTopology, json, keyBy, keyedSource, sideOutput, source, text, to,
 import { count, lookupJoin, materialize, table, tumbling } from 'tailrace/operators';
 import { expect, test, vi } from 'vitest';
 import { silentLogger } from '../../src/logger.ts';
-import { runEmbedded, START_TIME } from '../support/embedded.ts';
+import { replayLines, runEmbedded, START_TIME } from '../support/embedded.ts';
 import { out } from './support.ts';
 
 const [IN, ROWS] = ['in', 'rows'].map((name) => topic(name, { key: text, value: json<number>() }));
@@ -93,4 +93,24 @@ test('a topology without an event clock takes any time', async () => {
   const runtime = runEmbedded(topology, { in: 1 });
   await runtime.send('in', [MICROSECONDS]);
   expect(runtime.values('out')).toEqual([`${MICROSECONDS}`]);
+});
+
+test.for([1, 3])('a replay on %i instances closes every window with all its records', async (instances) => {
+  const topology = defineTopology({ name: 'app' }, () => [
+    source(IN).pipe(
+      keyBy('by-value', (value) => value),
+      count({ name: 'count', window: tumbling({ size: 100, emit: 'final' }) }),
+      map(({ value }) => value.value),
+      out(),
+    ),
+  ]);
+  const lines = Array.from({ length: 600 }, (_, i) => ({
+    topic: 'in',
+    partition: i % 4,
+    ts: i,
+    key: null,
+    payload: `${i % 5}`,
+  }));
+  const written = await replayLines(topology, {}, lines, { instances });
+  expect(written('out').map(({ value }) => value)).toEqual(Array(30).fill('20'));
 });
