@@ -59,6 +59,7 @@ export class Fleet {
   async working(): Promise<void> {
     const { admin } = this.#observer.driver;
     let marks: number[] = [];
+    let behind: string[] = [];
     await this.until('its workers to be at work', async () => {
       const inputs = (await this.#holdings())
         ?.filter(({ topic }) => !topic.endsWith(CHANGELOG_SUFFIX))
@@ -68,10 +69,15 @@ export class Fleet {
       if (inputs.length > marks.length) marks = await admin.listOffsets(inputs, 'end');
       if (inputs.length === 0 || inputs.length < marks.length) return false;
       const committed = await admin.committedOffsets(this.appId, inputs, 'latest');
-      return inputs.every(({ worker }, i) => {
+      behind = inputs.flatMap(({ worker, topic, partition }, i) => {
         const offset = committed[i];
-        return offset && parseOwnership(offset)?.owner === worker.instanceId && offset.offset >= marks[i];
+        const owned = offset && parseOwnership(offset)?.owner === worker.instanceId;
+        if (owned && offset.offset >= marks[i]) return [];
+        return [`${topic}[${partition}] is at ${offset?.offset} of ${marks[i]}${owned ? '' : ', under another owner'}`];
       });
+      return behind.length === 0;
+    }).catch((cause: Error) => {
+      throw new Error(`${cause.message}\n${behind.join('\n')}`, { cause });
     });
   }
 
