@@ -13,5 +13,6 @@ export type {
 } from './dialect.ts';
 export { type DebeziumEvent, debeziumJson } from './dialects/debezium-json.ts';
 export { dialectFor, type Format } from './dialects/index.ts';
+export type { Notice } from './notice.ts';
 export { cdcSettings } from './settings.ts';
 export { type Change, type Row, type Transaction, transactionJson } from './transaction.ts';

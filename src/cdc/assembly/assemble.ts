@@ -2,6 +2,7 @@ import { filter, map, merge, type Observable } from 'rxjs';
 import { keyBy, sideOutput, TailraceError, text } from '../../index.ts';
 import type { Dialect } from '../dialect.ts';
 import { dialectFor, type Format } from '../dialects/index.ts';
+import type { Notice } from '../notice.ts';
 import { Transaction } from '../transaction.ts';
 import { writeAudit } from './audit.ts';
 import { collect } from './collect.ts';
@@ -38,6 +39,8 @@ export interface AssemblyOptions {
   readonly onTimeout?: 'quarantine' | 'hold';
 }
 
+type Options = AssemblyOptions & { readonly notices?: boolean };
+
 /**
  * Puts the scattered changes of a database back together as whole transactions, each once and in commit order. A
  * `keyBy` after it keeps that order for each key.
@@ -50,7 +53,12 @@ export interface AssemblyOptions {
  *   audit: 'shop.audit',
  * }).pipe(filter(({ changes }) => changes.length > 1));
  */
-export function assembleTransactions(options: AssemblyOptions): Observable<Transaction> {
+export function assembleTransactions(options: AssemblyOptions & { readonly notices?: false }): Observable<Transaction>;
+/** With `notices`, the stream also says where a snapshot ends, where something is missing, and how far it has come. */
+export function assembleTransactions(
+  options: AssemblyOptions & { readonly notices: boolean },
+): Observable<Transaction | Notice>;
+export function assembleTransactions(options: Options): Observable<Transaction | Notice> {
   const setup = setUp(options);
   const { pieces, finished } = setup;
   readChanges(setup);
@@ -84,7 +92,7 @@ export function assembleTransactions(options: AssemblyOptions): Observable<Trans
   return merge(transactions, writeAudit(setup.audit, options.audit));
 }
 
-function setUp(options: AssemblyOptions): Setup {
+function setUp(options: Options): Setup {
   const { name = 'cdc', format, topics, markers, tables, registry, timeout = 600_000 } = options;
   if (topics.includes(markers)) {
     throw new TailraceError(

@@ -28,6 +28,10 @@ export interface PostgresOptions {
   readonly partitions?: number;
   /** Names the replication slot and the publication. The default is `tailrace_` and the application's id. */
   readonly slot?: string;
+  /** `iso` writes dates, times and intervals as ISO 8601 text. The default, `numbers`, counts units as Debezium does. */
+  readonly times?: 'numbers' | 'iso';
+  /** Writes an empty transaction, at most once a second, when the log moves on without a change to these tables. */
+  readonly heartbeats?: boolean;
 }
 
 export const DEFAULT_NAME = 'postgres';
