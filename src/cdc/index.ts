@@ -16,3 +16,5 @@ export { dialectFor, type Format } from './dialects/index.ts';
 export type { Notice } from './notice.ts';
 export { cdcSettings } from './settings.ts';
 export { type Change, type Row, type Transaction, transactionJson } from './transaction.ts';
+export type { Document } from './views/document.ts';
+export { type View, view } from './views/view.ts';
