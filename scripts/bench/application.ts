@@ -68,17 +68,25 @@ export class Application {
     }
   }
 
+  /** Measures from the process's start until its whole output is readable. */
+  async drain(workload: Workload): Promise<Figures> {
+    const untilWhole = await this.stopwatch();
+    return this.running(workload, (child) => untilWhole(child, workload));
+  }
+
   /**
-   * Measures from the process's start until its whole output is readable.
+   * Starts to measure, and gives a function that waits until a workload's whole output is readable. The CPU time that
+   * a process which is `running` already has used is left out.
    *
    * Reading the output meanwhile would cost more on the side that writes more. So only its last stable offsets are
    * sampled; when all is quiet the output is checked, and the first sample beyond its last records is the finish.
    */
-  async drain(workload: Workload): Promise<Figures> {
+  async stopwatch(running?: Child): Promise<(child: Child, workload: Workload) => Promise<Figures>> {
     const stableOffsets = (): Promise<number[]> => this.#broker.stableOffsets(this.output, this.partitions);
     let checked = String(await stableOffsets());
+    const cpuBefore = (running && usageOf(running.pid)?.cpuSeconds) ?? 0;
     const started = performance.now();
-    return this.running(workload, async (child) => {
+    return async (child, workload) => {
       const samples: Sample[] = [];
       for (let missing = 'any output', movedAt = 0; ; await sleep(SAMPLE_MS)) {
         const stable = await stableOffsets();
@@ -88,7 +96,7 @@ export class Application {
         const now = { ...usage, stable, ms: performance.now() - started };
         if (String(stable) !== String(samples.at(-1)?.stable)) movedAt = now.ms;
         samples.push(now);
-        if (now.ms - movedAt > GIVE_UP_MS) throw new Error(`It never wrote ${missing}.`);
+        if (now.ms - movedAt > GIVE_UP_MS + (workload.silentMs ?? 0)) throw new Error(`It never wrote ${missing}.`);
         if (String(stable) === checked || now.ms - movedAt < SETTLED.ms || isBusy(samples)) continue;
 
         const verdict = await workload.check(this.#broker, this.output, this.#ordered);
@@ -96,9 +104,10 @@ export class Application {
         const end = samples.find((sample) => verdict.lastOffsets.every((last, index) => sample.stable[index] > last));
         if (missing) continue;
         if (!end) throw new Error('It went on writing while its output was checked, so its time is unknown.');
-        return { wallSeconds: end.ms / 1000, cpuSeconds: end.cpuSeconds, peakMegabytes: end.peakMegabytes };
+        const { ms, cpuSeconds, peakMegabytes } = end;
+        return { wallSeconds: ms / 1000, cpuSeconds: cpuSeconds - cpuBefore, peakMegabytes, ...verdict.figures };
       }
-    });
+    };
   }
 
   /** Throws unless the output is whole and right. */

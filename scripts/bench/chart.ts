@@ -48,7 +48,7 @@ function drawTable({ job, title, rows }: Table): string[] {
 function drawPanel(rows: readonly Row[], metric: Metric, left: number): string[] {
   const longest = Math.max(...rows.map(({ median }) => Number(median[metric])));
   const bars = rows.flatMap(({ label, median }, index) => {
-    const width = Math.max(1, Math.round((Number(median[metric]) / longest) * SIZE.bar));
+    const width = Math.max(1, Math.round((Number(median[metric]) / (longest || 1)) * SIZE.bar));
     const colour = label.startsWith('tailrace') ? 'ours' : 'theirs';
     return [
       `<rect class="${colour}" x="${left}" y="${baseline(index) - 12}" width="${width}" height="15" rx="2"/>`,

@@ -26,8 +26,8 @@ export class Loader {
     this.#generate(0, Math.min(workload.units, 5000));
     const [samples] = this.#drain();
     this.#resetWriters((topic) => {
-      const { batch } = samples.find((sample) => sample.topic === workload.prefix + topic) as Delivery;
-      return (CONNECT_BATCH_BYTES * batch.records.length) / broker.encode(batch).length;
+      const batch = samples.find((sample) => sample.topic === workload.prefix + topic)?.batch;
+      return batch ? (CONNECT_BATCH_BYTES * batch.records.length) / broker.encode(batch).length : SAMPLE_BYTES;
     });
   }
 

@@ -2,6 +2,8 @@ export const METRICS = {
   wallSeconds: { title: 'Wall time', unit: 's', digits: 1 },
   cpuSeconds: { title: 'CPU time', unit: 's', digits: 1 },
   peakMegabytes: { title: 'Peak memory', unit: 'MB', digits: 0 },
+  documents: { title: 'Documents written', unit: '', digits: 0 },
+  tornDocuments: { title: 'Torn documents', unit: '', digits: 0 },
   p50Ms: { title: 'Median latency', unit: 'ms', digits: 0 },
   p99Ms: { title: '99th percentile', unit: 'ms', digits: 0 },
   localPerSecond: { title: 'Local reads', unit: 'a second', digits: 0 },
@@ -54,20 +56,22 @@ export function medianOf(runs: readonly Figures[]): Figures {
   return Object.fromEntries(metricsOf(runs[0]).map((metric) => [metric, percentile(valuesOf(metric), 0.5)]));
 }
 
+/** Leaves out counts, which have no unit and may be zero. */
 export function divide(above: Figures, below: Figures): Figures {
-  return Object.fromEntries(metricsOf(above).map((metric) => [metric, Number(above[metric]) / Number(below[metric])]));
+  const metrics = metricsOf(above).filter((metric) => METRICS[metric].unit);
+  return Object.fromEntries(metrics.map((metric) => [metric, Number(above[metric]) / Number(below[metric])]));
 }
 
 export function formatFigure(figures: Figures, metric: Metric): string {
   const { digits, unit } = METRICS[metric];
   const format = { minimumFractionDigits: digits, maximumFractionDigits: digits };
-  return `${figures[metric]?.toLocaleString('en-US', format)} ${unit}`;
+  return `${figures[metric]?.toLocaleString('en-US', format)} ${unit}`.trimEnd();
 }
 
 export function formatTable({ job, title, ratio, rows }: Table): string {
   const metrics = metricsOf(rows[0].median);
   const cell = ({ median, ratios }: Row, metric: Metric): string =>
-    formatFigure(median, metric) + (ratios ? ` (${ratios[metric]?.toFixed(2)}×)` : '');
+    formatFigure(median, metric) + (ratios?.[metric] === undefined ? '' : ` (${ratios[metric].toFixed(2)}×)`);
   const lines = [
     ['', ...metrics.map((metric) => METRICS[metric].title)],
     ...rows.map((row) => [row.label, ...metrics.map((metric) => cell(row, metric))]),

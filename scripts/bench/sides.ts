@@ -30,7 +30,7 @@ export interface Side {
   commandLine(workload: Pick<Workload, 'topology' | 'prefix' | 'settings' | 'peer'>, placement: Placement): string[];
 }
 
-const PEER_SOURCES = ['Peer', 'ClicksPeer', 'StandbyPeer'].map((name) =>
+const PEER_SOURCES = ['Peer', 'ClicksPeer', 'DocumentsPeer', 'StandbyPeer'].map((name) =>
   fileURLToPath(new URL(`${name}.java`, import.meta.url)),
 );
 /** The fastest that were found for it. */

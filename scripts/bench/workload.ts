@@ -1,5 +1,6 @@
 import type { RecordTemplate, Shift } from './bank.ts';
 import type { BenchBroker, PartitionCounts } from './broker.ts';
+import type { Figures } from './results.ts';
 
 export type Emit = (record: Omit<RecordTemplate, 'event' | 'line'>, shift: Shift) => void;
 
@@ -9,6 +10,8 @@ export interface Verdict {
   readonly missing?: string;
   /** By partition, the offset of the last record. */
   readonly lastOffsets: readonly number[];
+  /** What was counted in it. */
+  readonly figures?: Figures;
 }
 
 /** The input of a topology, and its right output. It is made of units: transactions, or single records. */
@@ -28,6 +31,8 @@ export interface Workload {
   readonly settings: Readonly<Record<string, string>>;
   /** Whether tailrace writes one partition, in order. The peer never does. */
   readonly ordered: boolean;
+  /** How much longer than usual the output may stand still. */
+  readonly silentMs?: number;
   generate(unit: number, emit: Emit): void;
   /** Reads the output through kcat. */
   check(broker: BenchBroker, output: string, ordered: boolean): Promise<Verdict>;

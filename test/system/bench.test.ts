@@ -2,10 +2,13 @@ import { beforeAll, expect, inject, test } from 'vitest';
 import { balancesWorkload } from '../../scripts/bench/balances-workload.ts';
 import { BenchBroker } from '../../scripts/bench/broker.ts';
 import { depositsWorkload } from '../../scripts/bench/deposits-workload.ts';
+import { History, trade } from '../../scripts/bench/documents/history.ts';
+import { documentsWorkload } from '../../scripts/bench/documents/workload.ts';
 import rebalance from '../../scripts/bench/jobs/rebalance.ts';
 import { loadBacklog } from '../../scripts/bench/load.ts';
 import { prepareSide } from '../../scripts/bench/sides.ts';
 import { transactionsWorkload } from '../../scripts/bench/transactions-workload.ts';
+import { groupBy } from '../../src/group-by.ts';
 import { createTopics, produce, uniqueName } from './support/load.ts';
 import { readTopic } from './support/read.ts';
 
@@ -86,6 +89,48 @@ test("the benchmark's check finds every deposit in collapsed balances, and misse
   await expect(check(1, 3, 5)).rejects.toThrow('balance 5');
   await expect(check(3, 3)).rejects.toThrow('balance 3');
   await expect(check(10)).rejects.toThrow('balance 10');
+});
+
+test("the benchmark's check tells the documents that the loaded database held from torn ones", async () => {
+  const history = trade(new History({ customers: 3, orders: 5, items: 3 }), 200);
+  const workload = documentsWorkload(history, `${uniqueName('bench')}.`);
+  await loadBacklog(broker, workload);
+  const changes = (await Promise.all(workload.settings.topics.split(',').map(inputOf)))
+    .flat()
+    .sort((a, b) => a.source.lsn - b.source.lsn || a.key.id - b.key.id);
+  const tables = { customers: new Map(), orders: new Map(), order_items: new Map() };
+  const latest = new Map<string, string>();
+  /** Each new state of each order, after every change, and after every commit. */
+  const [everyState, committed]: [string, string][][] = [[], []];
+  for (const [index, { source, key, after }] of changes.entries()) {
+    if (after) tables[source.table].set(key.id, after);
+    else tables[source.table].delete(key.id);
+    const items = groupBy(tables.order_items.values(), (item) => `${item.order_id}`);
+    const documents = [...tables.orders.values()].map((order): [string, string] => {
+      const own = items.find(([id]) => id === `${order.id}`)?.[1] ?? [];
+      const document = { items: own, customer: tables.customers.get(order.customer_id), ...order };
+      return [`{"id":${order.id}}`, JSON.stringify(document)];
+    });
+    const changed = documents.filter(([id, json]) => latest.get(id) !== json);
+    everyState.push(...changed);
+    if (changes[index + 1]?.source.txId === source.txId) continue;
+    committed.push(...changed);
+    for (const [id, json] of changed) latest.set(id, json);
+  }
+  const check = async (records: [string, string][]) => workload.check(broker, await outputOf(records), false);
+
+  const figures = { documents: committed.length, tornDocuments: 0 };
+  expect(await check(committed)).toEqual({ lastOffsets: [committed.length - 1], figures });
+  const torn = everyState.filter(([, json]) => !committed.some(([, held]) => held === json));
+  expect(torn.length).toBeGreaterThan(200);
+  expect((await check(everyState)).figures?.tornDocuments).toBe(torn.length);
+  expect((await check(committed.slice(0, -1))).missing).toContain(' 1 orders');
+  await expect(check([['{"id":105}', committed[0][1]]])).rejects.toThrow('never in the input');
+
+  // Both halves were held, but never at the same time.
+  const versions = committed.filter(([id]) => id === '{"id":0}').map(([, json]) => JSON.parse(json));
+  const mixed = JSON.stringify({ ...versions[0], customer: versions.at(-1).customer });
+  expect((await check([['{"id":0}', mixed]])).figures?.tornDocuments).toBe(1);
 });
 
 test('the rebalance job gets through its phases with exact output, and has a figure for each', async () => {
