@@ -57,6 +57,18 @@ export interface SnapshotEvent {
   readonly kind: 'snapshot';
   readonly table: string;
   readonly json: Buffer;
+  /** Left out for an incremental snapshot, which is taken while transactions go on. */
+  readonly origin?: SnapshotOrigin;
+}
+
+/** What a row tells of the snapshot that it is from. */
+export interface SnapshotOrigin {
+  /** Decimal digits: no transaction that the row reflects committed beyond this. Null if the format does not tell. */
+  readonly position: string | null;
+  /** When the connector read the row, in milliseconds. It tells a snapshot from the one before. */
+  readonly readAt: number;
+  /** What the connector has marked it as the last row of. */
+  readonly ends: 'snapshot' | 'table' | null;
 }
 
 /**
@@ -88,6 +100,8 @@ export interface CommitEvent {
   readonly counts: readonly TableCount[];
   /** The highest ordinal that one of its changes can have, where the format tells. */
   readonly lastOrdinal?: number;
+  /** Set if it stands for no transaction, and only says that the log has been read up to `position`. */
+  readonly heartbeat?: true;
   /** In words, why the counts cannot be trusted. The transaction is then audited as inconsistent. */
   readonly contradiction?: string;
 }

@@ -34,6 +34,12 @@ export function timestampText(units: bigint, digits: number): string {
   return `${dateText(Number((units - time) / perDay))}T${timeText(time, digits)}`;
 }
 
+/** A length of time, in hours, minutes and seconds. */
+export function durationText(units: bigint, digits: number): string {
+  const [hours, minutes, seconds] = timeText(units < 0n ? -units : units, digits).split(':');
+  return `${units < 0n ? '-' : ''}PT${Number(hours)}H${Number(minutes)}M${seconds.replace(/^0/, '')}S`;
+}
+
 /** Undoes `dateText`. Undefined for anything but a real date. */
 export function parseDate(text: string): number | undefined {
   const match = /^(\d{4}|[+-]\d{6,})-(\d\d)-(\d\d)$/.exec(text);

@@ -41,6 +41,7 @@ function read<V, T>(
   options: SourceOptions<V>,
   keying: SourceNode['keying'],
   toElement: ToElement<V, T>,
+  standIn?: (record: Unreadable) => V,
 ): Observable<T> {
   const { timestamp, validate, singlePartition, eager } = options;
   const codec = topic.value;
@@ -99,7 +100,9 @@ function read<V, T>(
       }
       if (outcome === 'tombstone') return turn.host.metrics.add(TOMBSTONES, topic.name);
       if (unreadable && isFaultOfRecord(decoded)) {
-        return unreadable.emit({ reason: 'unreadable', detail: messageOf(decoded), record: captureTurn(turn, raw) });
+        const record: Unreadable = { reason: 'unreadable', detail: messageOf(decoded), record: captureTurn(turn, raw) };
+        unreadable.emit(record);
+        return standIn && outlet.emit(toElement(standIn(record), raw, turn));
       }
       if (outcome === 'error') throw decoded;
       turn.host.setAside(decoded as string);
@@ -160,16 +163,20 @@ function keyedByPartition<V>(value: V, key: string): Keyed<string, V> {
  * @example
  * partitionedSource(events).pipe(process({ name: 'gaps', state: { last: valueState(integer) }, ... }));
  */
-export function partitionedSource<K, V>(
+export function partitionedSource<K, V, StandIn = never>(
   topic: InputTopic<K, V>,
-  options: SourceOptions<V> = {},
-): Observable<Keyed<string, V>> {
+  options: SourceOptions<V> & {
+    /** Gives a value to take the place of a record that has gone to `unreadable`. */
+    standIn?(record: Unreadable): StandIn;
+  } = {},
+): Observable<Keyed<string, V | NoInfer<StandIn>>> {
   // A copy of the graph serves one task, and so one partition.
   let key: string | undefined;
-  return read(topic, options, 'partition', (value, _raw, turn) => {
+  const toElement: ToElement<V | StandIn, Keyed<string, V | StandIn>> = (value, _raw, turn) => {
     key ??= partitionName(turn.place as Place);
     return keyedByPartition(value, key);
-  });
+  };
+  return read<V | StandIn, Keyed<string, V | StandIn>>(topic, options, 'partition', toElement, options.standIn);
 }
 
 /**

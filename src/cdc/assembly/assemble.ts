@@ -93,11 +93,17 @@ export function assembleTransactions(options: Options): Observable<Transaction |
 }
 
 function setUp(options: Options): Setup {
-  const { name = 'cdc', format, topics, markers, tables, registry, timeout = 600_000 } = options;
+  const { name = 'cdc', format, topics, markers, tables, registry, timeout = 600_000, notices = false } = options;
   if (topics.includes(markers)) {
     throw new TailraceError(
       'INVALID_SETTING',
       `The marker topic ${markers} is also among the table topics. Take it out of 'topics'.`,
+    );
+  }
+  if (notices && options.order === 'none') {
+    throw new TailraceError(
+      'INVALID_SETTING',
+      "Without commit order there is no place at which a snapshot ends, or a transaction is missing. Set 'order' to commit.",
     );
   }
   const dialect = typeof format === 'string' ? dialectFor(format, { registry }) : format;
@@ -107,12 +113,14 @@ function setUp(options: Options): Setup {
     dialect,
     topics,
     markers,
+    tableCount: new Set(tables ?? topics).size,
     waitsFor: waitedTables(dialect, topics, tables),
     warnOnce(message, logger) {
       if (!warned.has(message)) logger.warn({}, message);
       warned.add(message);
     },
     ordered: options.order !== 'none',
+    notices,
     timeoutMs: timeout,
     holds: options.onTimeout === 'hold',
     pieces: sideOutput(),

@@ -1,7 +1,8 @@
 import type { Part } from '../transaction.ts';
-import { auditHead, type Verdict } from './audit.ts';
+import { auditHead, inconsistent, type Verdict } from './audit.ts';
 import { remember } from './finished.ts';
-import type { Marker, ReadyPart } from './messages.ts';
+import { gapFor, strayGap } from './gaps.ts';
+import type { Marker, ReadyPart, Skip } from './messages.ts';
 import { type Dispatch, type HeldChange, hasOverflow, type Overflow, type Pending } from './pending.ts';
 import { transactionHead, withChanges } from './render.ts';
 import { fingerprint } from './repeats.ts';
@@ -72,6 +73,7 @@ function send(
     const { index = 0, count = 1 } = part ?? {};
     const ready: ReadyPart = { kind: 'part', id: context.key, number: marker.number, index, count, timestamp, json };
     if (pending.afterRows) ready.afterRows = true;
+    if (setup.notices && marker.position) ready.position = marker.position;
     context.emitTo(setup.finished, ready, timestamp);
   } else if (verdict !== null && verdict !== 'dropped') {
     audit(verdict, part, changes, context, setup);
@@ -91,15 +93,35 @@ export function audit(
   });
 }
 
+/** For changes that are audited apart from the end of their transaction. */
+export function tellOfStrays(
+  verdict: Verdict,
+  changes: readonly { table: string }[] | null,
+  { key, timestamp, emitTo }: Collecting,
+  { notices, finished }: Setup,
+): void {
+  if (notices) emitTo(finished, strayGap(gapFor(verdict, key, changes), timestamp));
+}
+
+function skipOf(pending: Pending, verdict: Verdict | null, id: string, { notices }: Setup): Skip {
+  const { marker, received, timestamp, afterRows } = pending;
+  const skip: Skip = { kind: 'skip', id, number: marker?.number ?? null, timestamp, ...(afterRows && { afterRows }) };
+  if (notices && marker?.position) skip.position = marker.position;
+  // Only a marker that nothing contradicts is sure to name every table.
+  const tables = marker && verdict?.reason === 'incomplete' ? [...marker.counts, ...received] : null;
+  if (notices && verdict) skip.gap = gapFor(verdict, id, tables);
+  return skip;
+}
+
 function conclude(pending: Pending, verdict: Dispatch['verdict'], context: Collecting, setup: Setup): void {
-  const { marker, total, timestamp, changes, afterRows } = pending;
+  const { marker, total, timestamp, changes, flaw } = pending;
   context.state.pending.clear();
   if (pending.parked > 0) context.timers.nextTurn();
   // These repeat a transaction that has been concluded before.
-  if (verdict === 'dropped' || verdict?.stragglers) return;
+  if (verdict === 'dropped') return flaw ? tellOfStrays(inconsistent(flaw), null, context, setup) : undefined;
+  if (verdict?.stragglers) return tellOfStrays(verdict, pending.received, context, setup);
   const number = marker?.number ?? null;
-  if (verdict || total === 0)
-    context.emitTo(setup.finished, { kind: 'skip', id: context.key, number, ...(afterRows && { afterRows }) });
+  if (verdict || total === 0) context.emitTo(setup.finished, skipOf(pending, verdict, context.key, setup));
   const ended = !verdict ? ENDED.delivered : verdict.reason === 'inconsistent' ? ENDED.inconsistent : ENDED.incomplete;
   const trace = hasOverflow(pending) ? String(pending.lastOrdinal) : changes.map(fingerprint);
   remember(context.shared, context.key, [number, marker?.position ?? null, ended, trace], timestamp);

@@ -1,6 +1,7 @@
 import { structured } from '../../codecs/structured.ts';
 import type { Codec } from '../../index.ts';
-import type { ChangeEvent, TableCount } from '../dialect.ts';
+import type { ChangeEvent, SnapshotOrigin, TableCount } from '../dialect.ts';
+import type { Gap } from '../notice.ts';
 
 // What the stages of assembly send each other, and how it is stored.
 
@@ -53,6 +54,8 @@ export interface ReadyPart extends AfterRows {
   readonly count: number;
   readonly timestamp: number;
   readonly json: Buffer;
+  /** Only with notices. */
+  position?: string;
 }
 
 /** A transaction that yields no output. It has no number if its marker never came. */
@@ -60,6 +63,14 @@ export interface Skip extends AfterRows {
   readonly kind: 'skip';
   readonly id: string;
   readonly number: number | null;
+  /** Release 0.1.0 wrote none. */
+  readonly timestamp?: number;
+  /** These and the rest come only with notices. */
+  position?: string;
+  gap?: Gap;
+  /** Set if it only carries a gap, and ends no transaction. */
+  readonly stray?: true;
+  readonly after?: Predecessor | null;
 }
 
 /** The transaction that a partition last had a change of. */
@@ -71,11 +82,18 @@ export interface Predecessor {
   readonly followed?: true;
 }
 
+export interface RowOrigin extends SnapshotOrigin {
+  /** For the last row of a table that is waited for: that table, and how many such there are. */
+  readonly completes?: readonly [table: string, among: number];
+}
+
 export interface SnapshotRow {
   readonly kind: 'row';
   readonly after: Predecessor | null;
   readonly timestamp: number;
   readonly json: Buffer;
+  /** Only with notices. */
+  origin?: RowOrigin;
 }
 
 /** Says that a partition has no more rows of the initial snapshot: as of `time`, or with null for good. */

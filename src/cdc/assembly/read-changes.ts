@@ -1,14 +1,16 @@
 import { EMPTY, merge } from 'rxjs';
 import { coProcess, currentRecord, partitionedSource, progressOf, TailraceError, valueState } from '../../index.ts';
-import type { ChangeEvent } from '../dialect.ts';
-import type { Predecessor } from './messages.ts';
+import type { ChangeEvent, SnapshotOrigin } from '../dialect.ts';
+import { auditing, strayGap } from './gaps.ts';
+import type { Predecessor, RowOrigin, SnapshotRow } from './messages.ts';
 import { SNAPSHOT_HEAD, withChanges } from './render.ts';
 import { dialectTopic, isBefore, type Setup } from './setup.ts';
 
 /** Decodes the table topics, on every partition in parallel, and notes where each snapshot row stands among the changes. */
-export function readChanges({ name, dialect, topics, ordered, waitsFor, pieces, finished, audit }: Setup): void {
+export function readChanges(setup: Setup): void {
+  const { name, dialect, topics, ordered, notices, waitsFor, pieces, finished } = setup;
   const tables = topics.map((table) => dialectTopic(table, (record) => dialect.readChange(record)));
-  const events = merge(...tables.map((table) => partitionedSource(table, { unreadable: audit })));
+  const events = merge(...tables.map((table) => partitionedSource(table, auditing(setup))));
 
   coProcess(events, ordered ? merge(...tables.map(progressOf)) : EMPTY, {
     name: `${name}.changes`,
@@ -18,14 +20,18 @@ export function readChanges({ name, dialect, topics, ordered, waitsFor, pieces, 
     left(event, { state, timestamp, emitTo }) {
       if (!event) return;
       const last = state.last.get();
-      if (event.kind === 'snapshot') {
+      if ('notice' in event || event.kind === 'snapshot') {
         if (last && !last.followed) state.last.set({ ...last, followed: true });
-        return emitTo(finished, {
+        const after = last ?? null;
+        if ('notice' in event) return emitTo(finished, { ...strayGap(event, timestamp), after });
+        const row: SnapshotRow = {
           kind: 'row',
-          after: last ?? null,
+          after,
           timestamp,
           json: withChanges(SNAPSHOT_HEAD, undefined, [event]),
-        });
+        };
+        if (notices && event.origin) row.origin = originOf(event.origin, event.table, setup);
+        return emitTo(finished, row);
       }
       if (!waitsFor(event.table)) throw notWaitedFor(event.table);
       if (!last) {
@@ -47,6 +53,10 @@ export function readChanges({ name, dialect, topics, ordered, waitsFor, pieces, 
       if (!state.last.get()) emitTo(finished, { kind: 'passed', ...progress });
     },
   });
+}
+
+function originOf(origin: SnapshotOrigin, table: string, { waitsFor, tableCount }: Setup): RowOrigin {
+  return origin.ends === 'table' && waitsFor(table) ? { ...origin, completes: [table, tableCount] } : origin;
 }
 
 /** A re-sent change belongs to an earlier transaction than the one that its partition has already shown. */

@@ -12,9 +12,11 @@ import {
   valueState,
 } from '../../index.ts';
 import type { CommitEvent, FragmentEvent, MarkerEvent, TableCount } from '../dialect.ts';
+import type { Gap } from '../notice.ts';
 import { countDuplicate } from './audit.ts';
 import { recall } from './finished.ts';
 import { type Fragments, withFragment } from './fragments.ts';
+import { auditing, strayGap } from './gaps.ts';
 import type { Doubts, MarkerProgress } from './messages.ts';
 import { advance, type LogHead, noteSeen, noveltyOf, type SeenStores, seenStores } from './seen-markers.ts';
 import { dialectTopic, type Setup } from './setup.ts';
@@ -50,7 +52,7 @@ type Numbering = Context<string, MarkerState, never, MarkerShared>;
 
 /** Drops re-sent markers, adds up fragments, and gives transactions dense, durable numbers. */
 export function readMarkers(setup: Setup): Observable<MarkerProgress> {
-  const { name, dialect, markers, ordered, audit } = setup;
+  const { name, dialect, markers, ordered, notices } = setup;
   const markerProgress = sideOutput<MarkerProgress>();
   const state: MarkerState = {
     latest: valueState(undefined, { name: `${name}.last-marker` }),
@@ -63,14 +65,14 @@ export function readMarkers(setup: Setup): Observable<MarkerProgress> {
   };
   partitionedSource(
     dialectTopic(markers, (record) => dialect.readMarkers(record)),
-    { unreadable: audit, singlePartition: ordered ? ONE_PARTITION : undefined },
+    { ...auditing(setup), singlePartition: ordered ? ONE_PARTITION : undefined },
   ).pipe(
     process({
       name: `${name}.markers`,
       state,
       shared,
-      sideOutputs: [setup.pieces, markerProgress],
-      onValue: (events, context) => onRecord(events, context, setup),
+      sideOutputs: [setup.pieces, markerProgress, ...(notices ? [setup.finished] : [])],
+      onValue: (read, context) => ('notice' in read ? onGap(read, context, setup) : onRecord(read, context, setup)),
 
       eventClock: false,
       onTimer(_timer, { state, emitTo }) {
@@ -116,6 +118,13 @@ function onRecord(events: readonly MarkerEvent[], context: Numbering, setup: Set
     else if (event.kind === 'fragment') onFragment(event, latest, context);
     else if (latest.open.push(event.transactionId) > MAX_OPEN) latest.open.shift();
   }
+  context.state.latest.set(latest);
+}
+
+/** An unreadable record may have been a transaction's end, so it takes a place in commit order. */
+function onGap(gap: Gap, context: Numbering, setup: Setup): void {
+  const latest = context.state.latest.get() ?? startNumbering(context, setup);
+  context.emitTo(setup.finished, { ...strayGap(gap, context.timestamp), number: ++latest.number });
   context.state.latest.set(latest);
 }
 

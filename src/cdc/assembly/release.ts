@@ -1,79 +1,57 @@
 import { map, type Observable } from 'rxjs';
-import type { StateSpec } from '../../index.ts';
-import {
-  type Context,
-  type Keyed,
-  type MapState,
-  mapState,
-  process,
-  typeOf,
-  type ValueState,
-  valueState,
-} from '../../index.ts';
+import { type Keyed, process, typeOf } from '../../index.ts';
+import type { Notice } from '../notice.ts';
 import { Transaction } from '../transaction.ts';
-import { type FinishedStores, finishedStores, isBeyondHorizon, recall, remember } from './finished.ts';
-import { messageCodec, type ReadyPart, type Release, type Skip, type SnapshotRow } from './messages.ts';
+import { isBeyondHorizon, recall, remember } from './finished.ts';
+import type { ReadyPart, Release, Skip, SnapshotRow } from './messages.ts';
+import { endIfSettled, makeWayFor, noteProgress, onNoticeTimer, onRowReleased, startNoticing } from './notices.ts';
+import { type HeldKey, type ReleaseCursor, type Releasing, releaseStores } from './release-stores.ts';
 import type { Setup } from './setup.ts';
-import { canOpen, type Gate, notePassed } from './snapshot-gate.ts';
+import { canOpen, notePassed } from './snapshot-gate.ts';
 
 const RECORDS_PER_TURN = 16;
-
-export interface ReleaseCursor {
-  /** The number of the transaction whose turn it is, and which of its parts. */
-  next: number;
-  index: number;
-  /** The id of that transaction, once its first part is out. */
-  current: string;
-  /** Null once it has opened. */
-  gate: Gate | null;
-  /** Released transactions whose snapshot rows have yet to follow. */
-  readonly followed: string[];
-  rowCount: number;
-}
-
-type HeldKey = number | readonly [number: number, index: number];
-
-export type ReleaseState = {
-  readonly cursor: StateSpec<ValueState<ReleaseCursor>>;
-  /** What is ready before its turn. */
-  readonly held: StateSpec<MapState<HeldKey, ReadyPart | Skip>>;
-  /** Snapshot rows, by the transaction that they follow. */
-  readonly rows: StateSpec<MapState<readonly [id: string, sequence: number], SnapshotRow>>;
-};
-type Releasing = Context<string, ReleaseState, Transaction, FinishedStores<0>>;
 
 /** The last stage: one task that lets finished records out in the order of their numbers, and never looks inside. */
 export function releaseInOrder(
   messages: Observable<Keyed<string, Release>>,
-  { name, topics }: Setup,
-): Observable<Transaction> {
-  const state: ReleaseState = {
-    cursor: valueState(undefined, { name: `${name}.cursor` }),
-    held: mapState(messageCodec(), { name: `${name}.held` }),
-    rows: mapState(messageCodec(), { name: `${name}.rows` }),
-  };
+  setup: Setup,
+): Observable<Transaction | Notice> {
   return messages.pipe(
     process({
-      name: `${name}.release`,
-      state,
-      shared: finishedStores<0>(`${name}.released`),
-      emits: typeOf<Transaction>(),
+      name: `${setup.name}.release`,
+      ...releaseStores(setup.name),
+      emits: typeOf<Transaction | Notice>(),
+      inputClock: setup.notices,
 
       onValue(message, context) {
-        const cursor = context.state.cursor.get() ?? firstCursor();
-        if (message.kind === 'row') onRow(message, cursor, context);
+        const cursor = cursorOf(context, setup);
+        if (message.kind === 'row') onUnnumbered(message, cursor, context);
         else if (message.kind !== 'passed') onFinished(message, cursor, context);
         else if (cursor.gate) notePassed(cursor.gate, message);
         else return;
-        if (cursor.gate && canOpen(cursor.gate, topics)) cursor.gate = null;
+        if (cursor.gate && canOpen(cursor.gate, setup.topics)) {
+          cursor.gate = null;
+          if (cursor.notices) cursor.notices.unsettled = false;
+        }
         drain(cursor, context);
       },
 
       eventClock: false,
-      onTimer: (_timer, context) => drain(context.state.cursor.get() as ReleaseCursor, context),
+      onTimer(timer, context) {
+        const cursor = cursorOf(context, setup);
+        onNoticeTimer(timer, cursor, context);
+        drain(cursor, context);
+      },
     }),
     map(({ value }) => value),
   );
+}
+
+function cursorOf({ state }: Releasing, { notices }: Setup): ReleaseCursor {
+  const cursor = state.cursor.get() ?? firstCursor();
+  if (notices) cursor.notices ??= startNoticing(cursor);
+  else if (cursor.notices) delete cursor.notices;
+  return cursor;
 }
 
 function firstCursor(): ReleaseCursor {
@@ -86,34 +64,51 @@ function heldKey(number: number, index: number): HeldKey {
 
 function onFinished(message: ReadyPart | Skip, cursor: ReleaseCursor, context: Releasing): void {
   const index = message.kind === 'part' ? message.index : 0;
-  if (message.number === null) return noteReleased(message.id, cursor, context);
-  if (cursor.gate) cursor.gate.since ??= context.timers.now('wall');
-  if (!cursor.gate && message.number === cursor.next && index === cursor.index) release(message, cursor, context);
+  const isStray = message.kind === 'skip' && message.stray;
+  if (message.number === null) {
+    if (message.kind === 'skip' && message.gap) onUnnumbered(message, cursor, context);
+    return isStray ? undefined : noteReleased(message, cursor, context);
+  }
+  if (cursor.gate && !isStray) cursor.gate.since ??= context.timers.now('wall');
+  const hasTurn = !cursor.gate && message.number === cursor.next && index === cursor.index;
+  if (hasTurn && makeWayFor(message, cursor, context)) release(message, cursor, context);
   else context.state.held.set(heldKey(message.number, index), message);
 }
 
-/** A row waits for the transaction before it in its partition, and never comes between the parts of another. */
-function onRow(row: SnapshotRow, cursor: ReleaseCursor, context: Releasing): void {
-  const { after } = row;
+/** A row or gap waits for the transaction before it in its partition, and never comes between the parts of another. */
+function onUnnumbered(message: SnapshotRow | Skip, cursor: ReleaseCursor, context: Releasing): void {
+  const { after } = message;
   const early =
     after && recall(context.shared, after.id) === undefined && !isBeyondHorizon(context.shared, after.timestamp);
-  if (early || cursor.index > 0) context.state.rows.set([early ? after.id : cursor.current, cursor.rowCount++], row);
-  else context.emit(new Transaction(null, row.json), row.timestamp);
+  if (!early && cursor.index === 0) return releaseUnnumbered(message, cursor, context);
+  context.state.rows.set([early ? after.id : cursor.current, cursor.rowCount++], message);
+  if (cursor.notices && 'origin' in message) cursor.notices.waiting++;
+}
+
+function releaseUnnumbered(message: SnapshotRow | Skip, { notices }: ReleaseCursor, context: Releasing): void {
+  if (message.kind === 'skip') return notices && message.gap && context.emit(message.gap, message.timestamp);
+  context.emit(new Transaction(null, message.json), message.timestamp);
+  if (notices) onRowReleased(message, notices, context);
 }
 
 function release(message: ReadyPart | Skip, cursor: ReleaseCursor, context: Releasing): void {
+  const { notices } = cursor;
   if (message.kind === 'part') {
     context.emit(new Transaction(message.id, message.json), message.timestamp);
+    if (notices) notices.timestamp = message.timestamp;
     cursor.current = message.id;
     if (++cursor.index < message.count) return;
+  } else if (notices && message.gap) {
+    context.emit(message.gap, message.timestamp);
   }
   cursor.next++;
   cursor.index = 0;
-  noteReleased(message.id, cursor, context, message.kind === 'part' ? message.timestamp : undefined);
+  noteReleased(message, cursor, context);
+  if (notices) noteProgress(notices, message.position, context);
 }
 
-function noteReleased(id: string, cursor: ReleaseCursor, { shared, state }: Releasing, timestamp = -1): void {
-  remember(shared, id, 0, timestamp);
+function noteReleased({ id, timestamp }: ReadyPart | Skip, cursor: ReleaseCursor, { shared, state }: Releasing): void {
+  remember(shared, id, 0, timestamp ?? -1);
   if (state.rows.size > 0) cursor.followed.push(id);
 }
 
@@ -121,15 +116,18 @@ function drain(cursor: ReleaseCursor, context: Releasing): void {
   let budget = RECORDS_PER_TURN;
   while (budget > 0 && (releaseRow(cursor, context) || releaseHeld(cursor, context))) budget--;
   if (budget === 0) context.timers.nextTurn();
+  else endIfSettled(cursor, context);
   context.state.cursor.set(cursor);
 }
 
-function releaseRow(cursor: ReleaseCursor, { state, emit }: Releasing): boolean {
+function releaseRow(cursor: ReleaseCursor, context: Releasing): boolean {
+  const { rows } = context.state;
   for (; cursor.index === 0 && cursor.followed.length > 0; cursor.followed.shift()) {
     const [id] = cursor.followed;
-    for (const [key, row] of state.rows.entries({ from: [id], to: [id, Number.POSITIVE_INFINITY] })) {
-      state.rows.delete(key);
-      emit(new Transaction(null, row.json), row.timestamp);
+    for (const [key, row] of rows.entries({ from: [id], to: [id, Number.POSITIVE_INFINITY] })) {
+      rows.delete(key);
+      if (cursor.notices?.waiting && 'origin' in row) cursor.notices.waiting--;
+      releaseUnnumbered(row, cursor, context);
       return true;
     }
   }
@@ -141,7 +139,7 @@ function releaseHeld(cursor: ReleaseCursor, context: Releasing): boolean {
   if (cursor.gate || held.size === 0) return false;
   const key = heldKey(cursor.next, cursor.index);
   const message = held.get(key);
-  if (!message) return false;
+  if (!message || !makeWayFor(message, cursor, context)) return false;
   held.delete(key);
   release(message, cursor, context);
   return true;

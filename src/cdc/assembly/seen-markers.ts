@@ -47,7 +47,7 @@ export function noveltyOf(marker: CommitEvent, head: LogHead, seen: Seen): Novel
   const { transactionId, position, committedAt, counts } = marker;
   if (position === null) return seen.ids.has(transactionId) ? 'repeated' : 'new';
   // After a restart Postgres may commit a finished transaction again, with nothing in it.
-  if (counts.length === 0 && recall(seen, transactionId) !== undefined) return 'repeated';
+  if (counts.length === 0 && !marker.heartbeat && recall(seen, transactionId) !== undefined) return 'repeated';
   if (head.highest === null || isBefore(head.highest, position)) return 'new';
 
   if (recall(seen, transactionId, (noted) => noted === position) !== undefined) return 'repeated';

@@ -10,6 +10,7 @@ export interface Setup {
   readonly topics: readonly string[];
   readonly markers: string;
   readonly ordered: boolean;
+  readonly notices: boolean;
   readonly timeoutMs: number;
   readonly holds: boolean;
   /** What the stages that read send on to be collected. */
@@ -18,6 +19,8 @@ export interface Setup {
   readonly finished: SideOutput<Release>;
   readonly audit: SideOutput<AuditRecord>;
   readonly auditTopic: string;
+  /** How many tables are waited for. */
+  readonly tableCount: number;
   waitsFor(table: string): boolean;
   warnOnce(message: string, logger: Logger): void;
 }

@@ -1,6 +1,6 @@
 import type { ChangeEvent } from '../dialect.ts';
 import { countDuplicate, inconsistent } from './audit.ts';
-import { audit } from './dispatch.ts';
+import { audit, tellOfStrays } from './dispatch.ts';
 import { recall } from './finished.ts';
 import type { Marker, Piece } from './messages.ts';
 import { addChange, hasOverflow, type Pending, takeInline } from './pending.ts';
@@ -62,7 +62,10 @@ export function auditStragglers(
   setup: Setup,
 ): void {
   const unknown = withoutRepeats(changes, context);
-  if (unknown.length > 0) audit(verdictOnStragglers(finished), undefined, unknown, context, setup);
+  if (unknown.length === 0) return;
+  const verdict = verdictOnStragglers(finished);
+  audit(verdict, undefined, unknown, context, setup);
+  tellOfStrays(verdict, unknown, context, setup);
 }
 
 function park(piece: Piece, pending: Pending, context: Collecting, setup: Setup): void {

@@ -22,6 +22,8 @@ export interface Position {
   readonly log: LogPlace | null;
   /** The oids of the tables whose snapshot is whole. */
   readonly copied: readonly number[];
+  /** Where the latest copy stands that was taken after the slot's own snapshot. */
+  readonly copiedAt?: bigint;
 }
 
 export const BEGINNING: Position = { version: 1, log: null, copied: [] };

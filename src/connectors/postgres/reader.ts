@@ -6,7 +6,14 @@ import { BEGINNING, type LogPlace, type Position } from './position.ts';
 import { publish, unpublished } from './setup/publication.ts';
 import { checkReaches, checkServer, checkUnclaimed, createSlot, dropSlot, findSlot, takeOver } from './setup/slot.ts';
 import { checkIdentity, findTables, type Table } from './setup/tables.ts';
-import { BEGIN_SNAPSHOT, holdTables, outwaitTransactions, readRows } from './snapshot.ts';
+import {
+  BEGIN_SNAPSHOT,
+  holdTables,
+  lastWithRows,
+  outwaitTransactions,
+  placeBeyondSnapshot,
+  readRows,
+} from './snapshot.ts';
 import { ChangeStream } from './stream.ts';
 import { Session } from './wire/session.ts';
 
@@ -49,7 +56,8 @@ export class Reader implements SourceReader<Outgoing, Position> {
     this.#control = new Session(options.connection, 'plain');
     this.#feed = new Session(options.connection, context.untilCaughtUp ? 'plain' : 'replication');
     this.#slot = slotName(options, context.appId);
-    this.#source = { prefix: options.prefix, database: this.#control.database };
+    const { prefix, times, heartbeats } = options;
+    this.#source = { prefix, times, heartbeats, database: this.#control.database };
     this.#position = position;
     this.batches = context.untilCaughtUp ? this.#copyOnly() : this.#follow();
     context.signal.addEventListener('abort', this.close);
@@ -97,7 +105,8 @@ export class Reader implements SourceReader<Outgoing, Position> {
       if (log) await outwaitTransactions(control);
       await this.#feed.rows(BEGIN_SNAPSHOT);
       // A slot's own snapshot cannot be had twice. A later one is brought to the same end by the changes in between.
-      if (!log) this.#move({ log: { lsn: await createSlot(this.#feed, slot), lastCommit: null, unfinished: null } });
+      if (log) this.#move({ copiedAt: await placeBeyondSnapshot(this.#feed, control) });
+      else this.#move({ log: { lsn: await createSlot(this.#feed, slot), lastCommit: null, unfinished: null } });
       yield* this.#copy();
       yield* this.#commit();
     }
@@ -106,7 +115,12 @@ export class Reader implements SourceReader<Outgoing, Position> {
       this.preparing = false;
       this.#context.logger.info({ slot }, 'Streaming from Postgres');
     });
-    for await (const [values, place] of this.#stream.read(control, this.#tables, this.#source)) {
+    for await (const [values, place] of this.#stream.read(
+      control,
+      this.#tables,
+      this.#source,
+      this.#position.copiedAt,
+    )) {
       yield { values, position: this.#move({ log: place }) };
     }
   }
@@ -123,10 +137,14 @@ export class Reader implements SourceReader<Outgoing, Position> {
     // A second attempt would repeat rows of a table without a key for good, so those go first.
     const tables = this.#uncopied.sort((a, b) => Number(a.keyed) - Number(b.keyed));
     await holdTables(this.#feed, tables);
+    const { log, copiedAt } = this.#position;
+    const lsn = copiedAt ?? log?.lsn ?? 0n;
+    // A later copy is whole only once the stream has caught up with it, which a marker then shows.
+    const last = copiedAt === undefined ? await lastWithRows(this.#feed, tables) : undefined;
     for (const table of tables) {
       let rows = 0;
-      const lsn = this.#position.log?.lsn ?? 0n;
-      for await (const values of readRows(this.#feed, this.#control, table, this.#source, lsn)) {
+      const lastFlag = !last ? 'true' : table === last ? 'last' : 'last_in_data_collection';
+      for await (const values of readRows(this.#feed, this.#control, table, this.#source, { lsn, lastFlag })) {
         rows += values.length;
         yield { values, position: this.#position };
       }

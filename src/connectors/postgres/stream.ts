@@ -46,7 +46,12 @@ export class ChangeStream {
     this.#flow.handleError(error);
   }
 
-  async *read(control: Session, tables: readonly Table[], source: Source): AsyncGenerator<[Outgoing[], LogPlace]> {
+  async *read(
+    control: Session,
+    tables: readonly Table[],
+    source: Source,
+    copiedAt: bigint | undefined,
+  ): AsyncGenerator<[Outgoing[], LogPlace]> {
     const transcriber = new Transcriber(this.#start);
     let last = { lsn: -1n, at: 0 };
     for (let silentWaits = 0; silentWaits < MAX_SILENT_WAITS; ) {
@@ -62,15 +67,18 @@ export class ChangeStream {
           const table =
             tables.find(({ oid }) => oid === message.oid) ?? tables.find(({ name }) => name === message.name);
           if (!table) continue;
-          const shape = await describeTable(control, table, message.columns);
+          const shape = await describeTable(control, table, source.times, message.columns);
           transcriber.tables.set(message.oid, new EventWriter(source, table, shape));
         } else {
           urgent ||= message.kind === 'keepalive' && message.urgent;
           transcriber.take(message, records);
         }
       }
+      const isDue = urgent || Date.now() - last.at >= IDLE_MS;
+      if (copiedAt !== undefined) transcriber.beatBeyond(copiedAt, records);
+      if (source.heartbeats && isDue) transcriber.beatBeyond(transcriber.place.lastCommit ?? 0n, records);
       const { place } = transcriber;
-      if (records.length > 0 || (place.lsn !== last.lsn && (urgent || Date.now() - last.at >= IDLE_MS))) {
+      if (records.length > 0 || (place.lsn !== last.lsn && isDue)) {
         last = { lsn: place.lsn, at: Date.now() };
         yield [records, place];
       }

@@ -1,5 +1,12 @@
 import { TailraceError } from '../../errors.ts';
-import { beginMarker, type EventWriter, endMarker, type Outgoing, type Transaction } from './format/events.ts';
+import {
+  beginMarker,
+  type EventWriter,
+  endMarker,
+  heartbeat,
+  type Outgoing,
+  type Transaction,
+} from './format/events.ts';
 import { type LogPlace, lsnText, type Unfinished } from './position.ts';
 import { START_OVER } from './setup/slot.ts';
 import type { Message } from './wire/pgoutput.ts';
@@ -53,6 +60,13 @@ export class Transcriber {
       if (message.kind === 'truncate') table.truncate(transaction, message.lsn, out);
       else table.change(transaction, message, out);
     }
+  }
+
+  /** Writes a heartbeat if the log has been read beyond `lsn`, and no marker says so. */
+  beatBeyond(lsn: bigint, out: Outgoing[]): void {
+    if (this.#unfinished || this.#lsn <= lsn || (this.#lastCommit ?? 0n) > lsn) return;
+    out.push(...heartbeat(this.#lsn));
+    this.#lastCommit = this.#lsn;
   }
 
   #begin({ xid, micros, commitLsn }: Extract<Message, { kind: 'begin' }>): void {

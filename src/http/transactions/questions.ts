@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { ReleaseState } from '../../cdc/assembly/release.ts';
+import type { ReleaseState } from '../../cdc/assembly/release-stores.ts';
 import type { Collecting } from '../../cdc/assembly/stores.ts';
 import { quarantine } from '../../cdc/queries/quarantine.ts';
 import { arrivedChanges, type Collected, standingOf, type Unfinished } from '../../cdc/queries/standing.ts';

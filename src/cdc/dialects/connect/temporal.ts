@@ -1,4 +1,4 @@
-import { dateText, timestampText, timeText } from '../../../codecs/iso-time.ts';
+import { dateText, durationText, timestampText, timeText } from '../../../codecs/iso-time.ts';
 import { badField, membersOf } from '../fields.ts';
 import { structuredText } from './structured-time.ts';
 
@@ -27,10 +27,8 @@ const timestamp =
     INFINITE_TIMESTAMPS.get(units) ?? timestampText(units, digits);
 const duration =
   (digits: number): Format =>
-  (units) => {
-    const [hours, minutes, seconds] = timeText(units < 0n ? -units : units, digits).split(':');
-    return `${units < 0n ? '-' : ''}PT${Number(hours)}H${Number(minutes)}M${seconds.replace(/^0/, '')}S`;
-  };
+  (units) =>
+    durationText(units, digits);
 
 /** The zoned, ISO and interval types are text already, and a year is a plain number. */
 const FORMATS = new Map<string, Format>([

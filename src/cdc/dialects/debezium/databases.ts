@@ -14,6 +14,8 @@ export interface Database {
   /** The commit position in an END marker's id. */
   position(id: Span): string | null;
   commitsAfter(id: Span, lsn: Span, sequence: Span): string | null;
+  /** Where in the log a snapshot stands. */
+  snapshotPosition(lsn: Span): string | null;
   /** Needed where a restart can make the connector number changes from 1 again. */
   place(source: { readonly lsn: Span; readonly pos: Span; readonly row: Span }): number;
 }
@@ -21,7 +23,13 @@ export interface Database {
 const MAX_LSN_DIGITS = 20;
 
 const wholeId = (id: Span): string => textOf(id.raw(), 'id');
-const opaqueIds = { transactionId: wholeId, position: () => null, commitsAfter: () => null, place: () => 0 };
+const opaqueIds = {
+  transactionId: wholeId,
+  position: () => null,
+  commitsAfter: () => null,
+  snapshotPosition: () => null,
+  place: () => 0,
+};
 
 /** `sequence` is a JSON array inside a string, and starts with the previous commit's LSN. */
 const PREVIOUS_COMMIT = /^\[\s*"([1-9]\d{0,19})"/;
@@ -55,6 +63,7 @@ const postgres: Database = {
     const digits = digitsOf(lsn.raw(), 'source.lsn');
     return before !== undefined && BigInt(before) > BigInt(digits) ? before : digits;
   },
+  snapshotPosition: (lsn) => (lsn.endOfDigits() >= 0 ? lsn.ascii(0, lsn.length) : null),
   place: ({ lsn }) => lsn.hash() >> 2,
 };
 
@@ -90,6 +99,7 @@ const sqlServer: Database = {
   transactionId: wholeId,
   position: (id) => String(commitLsn(id)),
   commitsAfter: (id) => String(commitLsn(id) - 1n),
+  snapshotPosition: () => null,
   place: () => 0,
 };
 

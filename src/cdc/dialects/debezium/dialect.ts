@@ -1,6 +1,6 @@
 import { JsonPicker } from '../../../codecs/json-scan/picker.ts';
 import type { Span } from '../../../codecs/json-scan/span.ts';
-import type { CdcRecord, ChangeEvent, Dialect, MarkerEvent, SnapshotEvent } from '../../dialect.ts';
+import type { CdcRecord, ChangeEvent, Dialect, MarkerEvent, SnapshotEvent, SnapshotOrigin } from '../../dialect.ts';
 import { changeJson } from '../change-json.ts';
 import type { ConnectRecords } from '../connect/records.ts';
 import { countIn } from '../fields.ts';
@@ -19,7 +19,13 @@ const PATHS = {
   pos: 'source.pos',
   row: 'source.row',
   snapshot: 'source.snapshot',
+  readAt: 'ts_ms',
 };
+
+const ENDINGS = new Map<string, SnapshotOrigin['ends']>([
+  ['last', 'snapshot'],
+  ['last_in_data_collection', 'table'],
+]);
 
 /** Debezium's envelopes and transaction markers, from 1.9 to 3.7. */
 export class DebeziumDialect implements Dialect {
@@ -56,8 +62,14 @@ export class DebeziumDialect implements Dialect {
         json: changeJson(row, key),
       };
     }
-    if (op !== 'read' && !isSnapshot(fields.snapshot)) throw markersOff(record.topic);
-    return { kind: 'snapshot', table, json: changeJson({ ...row, op: 'read' }, key) };
+    // The ReadToInsertEvent transformation turns a snapshot's reads into inserts, which only this flag gives away.
+    const flag = flagOf(fields.snapshot);
+    if (op !== 'read' && flag === 'false') throw markersOff(record.topic);
+    const json = changeJson({ ...row, op: 'read' }, key);
+    if (flag === 'incremental') return { kind: 'snapshot', table, json };
+    const position = this.#database.snapshotPosition(fields.lsn);
+    const origin = { position, readAt: Math.max(fields.readAt.digits(), 0), ends: ENDINGS.get(flag) ?? null };
+    return { kind: 'snapshot', table, json, origin };
   }
 
   readMarkers(record: CdcRecord): readonly MarkerEvent[] {
@@ -87,7 +99,6 @@ export class DebeziumDialect implements Dialect {
   }
 }
 
-/** The ReadToInsertEvent transformation turns a snapshot's reads into inserts, which only this flag gives away. */
-function isSnapshot(flag: Span): boolean {
-  return !flag.isAbsent() && String(JSON.parse(flag.text(0, flag.length))) !== 'false';
+function flagOf(snapshot: Span): string {
+  return snapshot.isAbsent() ? 'false' : String(JSON.parse(snapshot.text(0, snapshot.length)));
 }

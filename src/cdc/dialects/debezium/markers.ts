@@ -14,6 +14,9 @@ const MAX_REMEMBERED_BYTES = 1 << 18;
 /** The last millisecond that a Date can hold. */
 const MAX_TIME = 8.64e15;
 
+/** No transaction of Postgres has this id. The Postgres source gives it to its heartbeats. */
+export const HEARTBEAT_ID = '0';
+
 /** Reads the records of `<prefix>.transaction`. */
 export class MarkerReader {
   readonly #database: Database;
@@ -36,6 +39,8 @@ export class MarkerReader {
     const committedAt = time.isAbsent() ? null : countIn(time, 'ts_ms');
     if (committedAt !== null && committedAt > MAX_TIME) throw badField(time.raw(), 'ts_ms', 'a time in milliseconds');
     const position = this.#database.position(id);
+    if (transactionId === HEARTBEAT_ID && counts.length === 0)
+      return { kind: 'commit', transactionId, position, committedAt, counts, heartbeat: true };
     const contradiction = unlistedChanges(total, counts);
     return {
       kind: 'commit',

@@ -1,7 +1,8 @@
+import type { PostgresOptions } from '../options.ts';
 import type { Table } from '../setup/tables.ts';
 import type { LoggedColumn } from '../wire/pgoutput.ts';
 import type { Session } from '../wire/session.ts';
-import { arraySpelling, type Spelling, scalarSpelling, withScale } from './types.ts';
+import { arraySpelling, isoSpelling, type Spelling, scalarSpelling, withScale } from './types.ts';
 
 export interface Column extends Spelling {
   readonly name: string;
@@ -52,14 +53,19 @@ const TYPES = `
 const CONSTANT = /^(?:'((?:[^']|'')*)'|(\d[\d.]*|true|false))(?:::[\w ."[\]]+(?:\([\d,]+\))?[a-z ]*)?$/s;
 
 /** `logged` is the table as it was at some point in the log. Without it, the table is described as it is now. */
-export async function describeTable(session: Session, table: Table, logged?: readonly LoggedColumn[]): Promise<Shape> {
+export async function describeTable(
+  session: Session,
+  table: Table,
+  times: PostgresOptions['times'],
+  logged?: readonly LoggedColumn[],
+): Promise<Shape> {
   const attributes = await session.rows<Attribute>(ATTRIBUTES, [table.oid]);
   const present = logged ?? attributes;
   const types = await session.rows<Type>(TYPES, [present.map(({ type }) => type)]);
 
   function spellingOf(oid: number, modifier: number): Spelling {
     const type = types.find((candidate) => candidate.oid === oid);
-    if (!type?.inner) return scalarSpelling(type?.name ?? '', modifier);
+    if (!type?.inner) return (times === 'iso' ? isoSpelling : scalarSpelling)(type?.name ?? '', modifier);
     return type.isArray ? arraySpelling(spellingOf(type.inner, modifier)) : spellingOf(type.inner, type.modifier);
   }
   const columns = present.map(({ name, type, modifier }): Column => {

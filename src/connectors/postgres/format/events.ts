@@ -1,3 +1,5 @@
+import { HEARTBEAT_ID } from '../../../cdc/dialects/debezium/markers.ts';
+import type { PostgresOptions } from '../options.ts';
 import type { Table } from '../setup/tables.ts';
 import type { RowChange, Tuple } from '../wire/pgoutput.ts';
 import type { Column, Shape } from './catalog.ts';
@@ -11,8 +13,7 @@ export interface Outgoing {
   readonly headers?: readonly (readonly [name: string, value: string])[];
 }
 
-export interface Source {
-  readonly prefix: string;
+export interface Source extends Pick<PostgresOptions, 'prefix' | 'times' | 'heartbeats'> {
   readonly database: string;
 }
 
@@ -24,6 +25,9 @@ export interface Transaction {
   readonly counts: Map<string, number>;
   total: number;
 }
+
+/** What `source.snapshot` says of a snapshot's row. */
+export type SnapshotFlag = 'true' | 'last_in_data_collection' | 'last';
 
 /** The release of Debezium whose format this is. */
 const VERSION = '3.7.1.Final';
@@ -38,6 +42,18 @@ export function endMarker(transaction: Transaction, lsn: bigint): Outgoing {
     tables.push(`{"data_collection":${string(table)},"event_count":${count}}`);
   }
   return marker('END', transaction, lsn, `${transaction.total},"data_collections":[${tables}]`);
+}
+
+/** An empty transaction, which says that the log has been read up to `lsn`. */
+export function heartbeat(lsn: bigint): Outgoing[] {
+  const empty = {
+    xid: Number(HEARTBEAT_ID),
+    micros: `${Date.now()}000`,
+    lastCommit: null,
+    counts: new Map(),
+    total: 0,
+  };
+  return [beginMarker(empty, lsn), endMarker(empty, lsn)];
 }
 
 function marker(status: string, { xid, micros }: Transaction, lsn: bigint, counts: string): Outgoing {
@@ -67,8 +83,8 @@ export class EventWriter {
     };
   }
 
-  reads(rows: readonly Tuple[], lsn: bigint, micros: bigint): Outgoing[] {
-    const source = this.#source(null, String(micros), null, String(lsn));
+  reads(rows: readonly Tuple[], lsn: bigint, micros: bigint, flag: SnapshotFlag): Outgoing[] {
+    const source = this.#source(flag, null, String(micros), null, String(lsn));
     const tail = `${source},"transaction":null,${ending('r')}`;
     return rows.map((row) => ({
       table: this.#table,
@@ -111,15 +127,15 @@ export class EventWriter {
     counts.set(this.#table, count);
     const place = String(lsn);
     const order = `{"id":"${xid}:${place}","total_order":${++transaction.total},"data_collection_order":${count}}`;
-    const source = this.#source(xid, micros, lastCommit, place);
+    const source = this.#source('false', xid, micros, lastCommit, place);
     return `{"before":${before},"after":${after},${source},"transaction":${order},${ending(op)}`;
   }
 
-  #source(xid: number | null, micros: string, lastCommit: bigint | null, lsn: string): string {
+  #source(snapshot: string, xid: number | null, micros: string, lastCommit: bigint | null, lsn: string): string {
     const { head, database, table } = this.#fixed;
     const sequence = `"[${lastCommit === null ? 'null' : `\\"${lastCommit}\\"`},\\"${lsn}\\"]"`;
     return (
-      `${head},"ts_ms":${micros.slice(0, -3)},"snapshot":"${xid === null}",${database},"sequence":${sequence},` +
+      `${head},"ts_ms":${micros.slice(0, -3)},"snapshot":"${snapshot}",${database},"sequence":${sequence},` +
       `"ts_us":${micros},"ts_ns":${micros}000,${table},"txId":${xid},"lsn":${lsn},"xmin":null,"origin":null,"origin_lsn":null}`
     );
   }

@@ -1,4 +1,5 @@
 import { AS_UUID, PLACEHOLDER } from '../../../cdc/dialects/debezium/unavailable.ts';
+import { dateText, durationText, timestampText, timeText } from '../../../codecs/iso-time.ts';
 import * as scalars from './scalars.ts';
 import * as times from './times.ts';
 
@@ -26,9 +27,36 @@ const INTEGER = spelling((text) => text, '0');
 const UUID = spelling(scalars.string, '""', { computed: '"00000000-0000-0000-0000-000000000000"' });
 const BYTEA = spelling(scalars.bytea, '""', { unavailable: `"${PLACEHOLDER_BYTES.toString('base64')}"` });
 
+/** Turns a spelling that counts units into one that writes ISO 8601 text. */
+function asText({ write }: Spelling, textOf: (units: bigint) => string): Spelling {
+  return spelling((text) => `"${text.endsWith('infinity') ? text : textOf(BigInt(write(text)))}"`, `"${textOf(0n)}"`);
+}
+
+/** As `scalarSpelling`, with the dates and times that assembly makes of Debezium's when it has their schema. */
+export function isoSpelling(type: string, modifier: number): Spelling {
+  const counted = scalarSpelling(type, modifier);
+  const digits = unitOf(modifier) === 'millis' ? 3 : 6;
+  switch (type) {
+    case 'date':
+      return asText(counted, (days) => dateText(Number(days)));
+    case 'time':
+      return asText(counted, (units) => timeText(units, digits));
+    case 'timestamp':
+      return asText(counted, (units) => timestampText(units, digits));
+    case 'interval':
+      return asText(counted, (micros) => durationText(micros, 6));
+    default:
+      return counted;
+  }
+}
+
+function unitOf(modifier: number): 'millis' | 'micros' {
+  return modifier >= 0 && modifier <= 3 ? 'millis' : 'micros';
+}
+
 /** `modifier` is a column's length, precision or scale, or -1. A type that is not known here is written as its text. */
 export function scalarSpelling(type: string, modifier: number): Spelling {
-  const unit = modifier >= 0 && modifier <= 3 ? 'millis' : 'micros';
+  const unit = unitOf(modifier);
   switch (type) {
     case 'bool':
       return spelling((text) => (text[0] === 't' ? 'true' : 'false'), 'false');

@@ -1,0 +1,24 @@
+import type { Unreadable } from '../../index.ts';
+import type { Gap } from '../notice.ts';
+import type { Verdict } from './audit.ts';
+import type { Skip } from './messages.ts';
+import type { Setup } from './setup.ts';
+
+export function gapFor({ reason, detail }: Verdict, id: string, tables: readonly { table: string }[] | null): Gap {
+  return { notice: 'gap', id, reason, detail, tables: tables && [...new Set(tables.map(({ table }) => table))] };
+}
+
+/** A gap that ends no transaction. */
+export function strayGap(gap: Gap, timestamp: number): Skip {
+  return { kind: 'skip', id: '', number: null, timestamp, gap, stray: true };
+}
+
+/** Has a source audit what it cannot read, and with notices leave a gap in its place. */
+export function auditing({ audit, notices }: Setup): { unreadable: Setup['audit']; standIn?(record: Unreadable): Gap } {
+  return { unreadable: audit, standIn: notices ? gapForUnreadable : undefined };
+}
+
+function gapForUnreadable({ reason, detail, record: { topic, partition, offset } }: Unreadable): Gap {
+  const place = `The record at offset ${offset} of ${topic}-${partition}`;
+  return { notice: 'gap', id: null, reason, detail: `${place} is unreadable: ${detail}`, tables: null };
+}
