@@ -5,7 +5,7 @@ import { requirePackages } from '../support/install.ts';
 import { ROOT, scratchDirectory } from '../support/paths.ts';
 import { freePort, LOOPBACK } from '../support/ports.ts';
 import { Child, run } from '../support/process.ts';
-import { launch, type Server, START_TIMEOUT } from './server.ts';
+import { launch, type Server, START_TIMEOUT, UNPRIVILEGED } from './server.ts';
 
 /** A file in scripts/workloads. */
 export type Workload = 'orders' | 'shop';
@@ -41,8 +41,6 @@ export interface Postgres extends Server {
 const USER = 'postgres';
 const PASSWORD = 'postgres';
 const DEBIAN_HOME = '/usr/lib/postgresql';
-/** Postgres refuses to run as root, which therefore runs it as `nobody`. */
-const OWNER = process.getuid?.() === 0 ? { uid: 65534, gid: 65534 } : undefined;
 
 const DEFAULTS = {
   listen_addresses: LOOPBACK,
@@ -61,8 +59,8 @@ export async function startPostgres(config: Readonly<Record<string, string | num
   const bin = findBinaries() as string;
   const port = await freePort();
   const scratch = scratchDirectory('postgres');
-  const asOwner = { ...OWNER, cwd: scratch.path, env: { LC_ALL: 'C' } };
-  if (OWNER) await chown(scratch.path, OWNER.uid, OWNER.gid);
+  const asOwner = { ...UNPRIVILEGED, cwd: scratch.path, env: { LC_ALL: 'C' } };
+  if (UNPRIVILEGED) await chown(scratch.path, UNPRIVILEGED.uid, UNPRIVILEGED.gid);
   await writeFile(join(scratch.path, 'password'), PASSWORD, { mode: 0o644 });
   const init = ['-D', 'data', '-U', USER, '--pwfile=password', '--auth=scram-sha-256', '--encoding=UTF8', '--no-sync'];
   await run(join(bin, 'initdb'), init, asOwner);

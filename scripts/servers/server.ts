@@ -5,6 +5,9 @@ export const QUICK_JVM: readonly string[] = ['-XX:TieredStopAtLevel=1', '-XX:+Us
 
 export const START_TIMEOUT = { timeoutMs: 150_000, intervalMs: 100 } as const;
 
+/** Postgres and OpenSearch refuse to run as root, which therefore runs them as `nobody`. */
+export const UNPRIVILEGED = process.getuid?.() === 0 ? { uid: 65534, gid: 65534 } : undefined;
+
 export interface ServerRecipe {
   spawn(): Child;
   /** Resolves once it serves clients. */
