@@ -7,7 +7,7 @@ export default defineConfig({
   resolve: {
     alias: [
       { find: /^tailrace$/, replacement: `${src}/index.ts` },
-      { find: /^tailrace\/(delta|mongo|postgres)$/, replacement: `${src}/connectors/$1/index.ts` },
+      { find: /^tailrace\/(delta|mongo|postgres|search)$/, replacement: `${src}/connectors/$1/index.ts` },
       { find: /^tailrace\/(.+)$/, replacement: `${src}/$1/index.ts` },
     ],
   },

@@ -1,74 +1,43 @@
 import type { Collection, Db } from 'mongodb';
-import { type Logger, TailraceError } from '../../index.ts';
+import { FEEDS_FORMAT, type FeedRegister } from '../shared/feeds.ts';
+import type { Guard } from '../shared/guarded-store.ts';
 import type { DocumentId } from './options.ts';
 
-const FORMAT_VERSION = 1;
-
-/** The field of each document that says which record wrote it. */
+/** The field of each document that says which record wrote it. MongoDB compares two of them field by field. */
 export const GUARD = '_tailrace';
 
-/** MongoDB compares two of these field by field, so a later epoch is newer whatever its offset. */
-export interface Guard {
-  /** Counts the topics that have fed the collection. */
-  readonly epoch: number;
-  readonly offset: number;
-}
+export const FEEDS_ID = { feeds: true } as const;
+
+export type StoredId = Exclude<DocumentId, object>;
 
 export interface Guarded {
-  readonly _id: DocumentId;
+  /** The driver's types refuse an id that may be any object, so it passes for one of the others. */
+  readonly _id: StoredId;
   readonly [GUARD]?: Guard;
 }
 
-interface Feeds {
-  readonly _id: { readonly feeds: true };
+interface StoredFeeds {
+  readonly _id: typeof FEEDS_ID;
   readonly format: number;
   readonly topicIds: string[];
 }
 
 /** Beside a collection: the guards of its deleted documents, and the topics that have fed it. */
-export function sideCollection<T extends Guarded | Feeds = Guarded>(db: Db, collection: string): Collection<T> {
+export function sideCollection<T extends Guarded | StoredFeeds = Guarded>(db: Db, collection: string): Collection<T> {
   return db.collection<T>(`${collection}.tailrace`);
 }
 
-export function isOlder(a: Guard, b: Guard): boolean {
-  return a.epoch === b.epoch ? a.offset < b.offset : a.epoch < b.epoch;
-}
-
-/** The epoch under which a topic writes. Offsets of different topics say nothing about each other. */
-export async function claimEpoch(
-  db: Db,
-  collection: string,
-  topicId: string,
-  takeOver: boolean,
-  logger: Logger,
-): Promise<number> {
-  const feeds = sideCollection<Feeds>(db, collection);
-  const place = { _id: { feeds: true } } as const;
-  const subject = `The MongoDB collection ${db.databaseName}.${collection}`;
-  const known = await feeds.findOne(place);
-  if (known && known.format !== FORMAT_VERSION) {
-    throw new TailraceError('UNSUPPORTED_FORMAT', `${subject} has guards in format ${known.format}. Upgrade tailrace.`);
-  }
-  if (known?.topicIds.at(-1) === topicId) return known.topicIds.length - 1;
-  if (known?.topicIds.includes(topicId)) {
-    throw new TailraceError('TABLE_MISMATCH', `${subject} has been taken over by another application. Stop this one.`);
-  }
-
-  if (await db.collection(collection).findOne({ [GUARD]: { $exists: true } }, { projection: { _id: 1 } })) {
-    const problem = `${subject} was written by another application, or by this one before a reset or a savepoint.`;
-    // Another writer of the same topic may have claimed it, and written, since the first read.
-    const claimed = (await feeds.findOne(place))?.topicIds.at(-1) === topicId;
-    if (!takeOver && !claimed) {
-      const fix =
-        'Use another collection, drop this one, or have it written over with the setting take-over (takeOver in code).';
-      throw new TailraceError(
-        'TABLE_MISMATCH',
-        `${problem} Its documents may be newer than what would be written now. ${fix}`,
-      );
-    }
-    if (!claimed) logger.warn({}, `${problem} Taking it over.`);
-  }
-  const claim = { $addToSet: { topicIds: topicId }, $setOnInsert: { format: FORMAT_VERSION } };
-  const { topicIds } = (await feeds.findOneAndUpdate(place, claim, { upsert: true, returnDocument: 'after' })) as Feeds;
-  return topicIds.indexOf(topicId);
+export function feedRegister(db: Db, collection: string): FeedRegister {
+  const feeds = sideCollection<StoredFeeds>(db, collection);
+  return {
+    subject: `The MongoDB collection ${db.databaseName}.${collection}`,
+    read: async () => (await feeds.findOne({ _id: FEEDS_ID })) ?? undefined,
+    isWritten: async () =>
+      (await db.collection(collection).findOne({ [GUARD]: { $exists: true } }, { projection: { _id: 1 } })) !== null,
+    async append(topicId: string): Promise<string[]> {
+      const claim = { $addToSet: { topicIds: topicId }, $setOnInsert: { format: FEEDS_FORMAT } };
+      const after = await feeds.findOneAndUpdate({ _id: FEEDS_ID }, claim, { upsert: true, returnDocument: 'after' });
+      return (after as StoredFeeds).topicIds;
+    },
+  };
 }

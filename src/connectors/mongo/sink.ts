@@ -1,4 +1,5 @@
 import type { OperatorFunction } from 'rxjs';
+import { stringifyExact } from '../../codecs/exact-json.ts';
 import { type Rejection, type Sink, toSink } from '../../index.ts';
 import type { MongoOptions } from './options.ts';
 
@@ -13,14 +14,16 @@ import type { MongoOptions } from './options.ts';
  * );
  */
 export function toMongo<V>(options: MongoOptions<V>): OperatorFunction<V, Rejection<V>> {
-  const { name = 'mongo', partitions } = options;
+  const { name = 'mongo', codec, partitions } = options;
   const sink: Sink<V> = {
     name,
     flushIntervalMs: 0,
     // The driver is loaded only by an instance that writes.
     open: async (context) => (await import('./writer.ts')).openWriter(options, context),
   };
-  return toSink(sink, {
-    spread: partitions === undefined ? undefined : { partitions, key: (value) => String(options.id(value)) },
-  });
+  function key(value: V): string {
+    const id = options.id(value);
+    return typeof id === 'object' ? stringifyExact(id) : String(id);
+  }
+  return toSink(sink, { value: codec, spread: partitions === undefined ? undefined : { partitions, key } });
 }

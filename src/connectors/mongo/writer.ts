@@ -1,10 +1,12 @@
 import { BSON, type Db, Decimal128, MongoClient } from 'mongodb';
-import { messageOf } from '../../errors.ts';
 import type { SinkContext, SinkRecord, SinkWriter } from '../../index.ts';
-import { applyWrites, type Collections, identityOf, type Write } from './bulk.ts';
+import { claimEpoch } from '../shared/feeds.ts';
+import { guardedWrite } from '../shared/guarded-store.ts';
 import { explain, invalidTarget } from './failures.ts';
-import { claimEpoch, GUARD, type Guarded, sideCollection } from './guards.ts';
+import { FEEDS_ID, feedRegister, GUARD, type Guarded, type StoredId, sideCollection } from './guards.ts';
+import { identityOf } from './ids.ts';
 import type { BsonValues, MongoOptions } from './options.ts';
+import { MongoStore, type MongoWrite } from './store.ts';
 
 /** MongoDB's limit, less the command that the document travels in. */
 const MAX_DOCUMENT_BYTES = 16 * 2 ** 20 - 1024;
@@ -12,64 +14,42 @@ const MAX_DOCUMENT_BYTES = 16 * 2 ** 20 - 1024;
 const CLIENT_DEFAULTS = { serverSelectionTimeoutMS: '5000', w: 'majority' };
 
 const BSON_VALUES: BsonValues = { decimal: (text) => Decimal128.fromString(text) };
+const RESERVED_IDENTITY = identityOf(FEEDS_ID);
 
 export async function openWriter<V>(options: MongoOptions<V>, context: SinkContext<V>): Promise<SinkWriter<V>> {
-  const { client, db, collections } = target(options);
-  const epoch = await claimEpoch(
-    db,
-    options.collection,
-    context.topicId,
-    options.takeOver ?? false,
-    context.logger,
-  ).catch(async (error) => {
-    await client.close();
-    return explain(error);
-  });
+  const { client, db, store } = target(options);
+  const epoch = await claimEpoch(feedRegister(db, options.collection), context, options.takeOver).catch(
+    async (error) => {
+      await client.close();
+      return explain(error);
+    },
+  );
 
-  function writeOf(record: SinkRecord<V>): Write & { record: SinkRecord<V> } {
-    const [id, fields] = [options.id(record.value), options.document(record.value, BSON_VALUES)];
-    if (!['string', 'number', 'bigint'].includes(typeof id))
-      throw new TypeError('An id is a string, a number or a bigint.');
-    const guard = { epoch, offset: record.offset };
+  function writeOf({ value, offset }: SinkRecord<V>): MongoWrite {
+    const [id, fields] = [options.id(value), options.document(value, BSON_VALUES)];
+    const identity = identityOf(id);
+    if (identity === RESERVED_IDENTITY) throw new TypeError(`The id ${identity} is reserved.`);
+    const guard = { epoch, offset };
     const document = fields && ({ _id: id, ...fields, [GUARD]: guard } as Guarded);
     refuseUnstorable(document ?? { _id: id });
-    return { id, guard, document, record };
+    return { id: id as StoredId, identity, guard, document };
   }
 
+  const write = guardedWrite(store, writeOf, context);
   return {
-    async write(records: readonly SinkRecord<V>[]): Promise<void> {
-      const newest = new Map<string, ReturnType<typeof writeOf>>();
-      for (const record of records) {
-        try {
-          const write = writeOf(record);
-          newest.set(identityOf(write.id), write);
-        } catch (error) {
-          context.reject(record, messageOf(error));
-        }
-      }
-      const refusals = await applyWrites(collections, [...newest.values()]).catch(explain);
-      for (const { write, detail } of refusals) context.reject(write.record, detail);
-    },
+    write: (records) => write(records).catch(explain),
     // Each write has been acknowledged already.
     flush: async () => undefined,
     close: () => client.close(),
   };
 }
 
-function target<V>({ uri, database, collection }: MongoOptions<V>): {
-  client: MongoClient;
-  db: Db;
-  collections: Collections;
-} {
+function target<V>({ uri, database, collection }: MongoOptions<V>): { client: MongoClient; db: Db; store: MongoStore } {
   const unset = Object.entries(CLIENT_DEFAULTS).filter(([name]) => !new RegExp(`[?&]${name}=`, 'i').test(uri));
   try {
     const client = new MongoClient(uri, { ...Object.fromEntries(unset), readPreference: 'primary' });
     const db = client.db(database);
-    return {
-      client,
-      db,
-      collections: { documents: db.collection<Guarded>(collection), deleted: sideCollection(db, collection) },
-    };
+    return { client, db, store: new MongoStore(db.collection<Guarded>(collection), sideCollection(db, collection)) };
   } catch {
     throw invalidTarget();
   }

@@ -1,0 +1,74 @@
+import { type AnyBulkWriteOperation, type Collection, MongoBulkWriteError, type WriteError } from 'mongodb';
+import type { Guard, GuardedStore, GuardedWrite } from '../shared/guarded-store.ts';
+import type { Refusal } from '../shared/writes.ts';
+import { blamesDocument, foundNewer } from './failures.ts';
+import { GUARD, type Guarded, type StoredId } from './guards.ts';
+import { identityOf } from './ids.ts';
+
+/** Its document has its `_id` and guard. */
+export interface MongoWrite extends GuardedWrite<Guarded> {
+  readonly id: StoredId;
+}
+
+const UNORDERED = { ordered: false } as const;
+
+function ifOlder({ id, guard }: MongoWrite): { _id: StoredId } {
+  return { _id: id, [GUARD]: { $not: { $gte: guard } } } as { _id: StoredId };
+}
+
+export class MongoStore implements GuardedStore<MongoWrite> {
+  readonly #documents: Collection<Guarded>;
+  readonly #deleted: Collection<Guarded>;
+
+  constructor(documents: Collection<Guarded>, deleted: Collection<Guarded>) {
+    this.#documents = documents;
+    this.#deleted = deleted;
+  }
+
+  async upsert<W extends MongoWrite>(writes: readonly W[]): Promise<Refusal<W>[]> {
+    const refusals = await this.#replace(writes);
+    // A unique index of the user's may refuse a document only until another of the same batch has made way.
+    return this.#replace(refusals.map(({ write }) => write));
+  }
+
+  async remove(writes: readonly MongoWrite[]): Promise<void> {
+    const deletes = writes.map((write) => ({ deleteOne: { filter: ifOlder(write) } }));
+    await this.#documents.bulkWrite(deletes, UNORDERED);
+  }
+
+  async markDeleted(writes: readonly MongoWrite[]): Promise<void> {
+    const marks = writes.map(({ id, guard }) => ({
+      updateOne: { filter: { _id: id }, update: { $max: { [GUARD]: guard } }, upsert: true },
+    }));
+    await this.#deleted.bulkWrite(marks, UNORDERED);
+  }
+
+  async marksOf(writes: readonly MongoWrite[]): Promise<Map<string, Guard>> {
+    const ids = writes.map(({ id }) => id);
+    const marks = await this.#deleted.find({ _id: { $in: ids } }, { useBigInt64: true }).toArray();
+    return new Map(marks.map((mark) => [identityOf(mark._id), mark[GUARD] as Guard]));
+  }
+
+  async #replace<W extends MongoWrite>(writes: readonly W[]): Promise<Refusal<W>[]> {
+    if (writes.length === 0) return [];
+    const operations = writes.map(
+      (write): AnyBulkWriteOperation<Guarded> => ({
+        replaceOne: { filter: ifOlder(write), replacement: write.document as Guarded, upsert: true },
+      }),
+    );
+    try {
+      await this.#documents.bulkWrite(operations, UNORDERED);
+      return [];
+    } catch (error) {
+      // The driver wraps a lost connection in this class too, and then the writes after it were never tried.
+      if (!(error instanceof MongoBulkWriteError) || error.result.getWriteConcernError()) throw error;
+      const failures: WriteError[] = [error.writeErrors].flat();
+      const { matchedCount, upsertedCount } = error.result;
+      if (matchedCount + upsertedCount + failures.length !== writes.length || !failures.every(blamesDocument))
+        throw error;
+      return failures
+        .filter((failure) => !foundNewer(failure))
+        .map(({ index, errmsg }) => ({ write: writes[index], detail: `MongoDB refused the document: ${errmsg}` }));
+    }
+  }
+}

@@ -1,0 +1,2 @@
+export type { SearchOptions } from './options.ts';
+export { toSearch } from './sink.ts';
