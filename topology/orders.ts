@@ -1,8 +1,9 @@
-import { map } from 'rxjs';
+import { map, mergeMap } from 'rxjs';
 import { defineTopology, json, keyBy, setting, sideOutput, text, to, topic } from 'tailrace';
 import { assembleTransactions, cdcSettings, transactionJson } from 'tailrace/cdc';
 import { toDelta } from 'tailrace/delta';
 import { rowsByOrder, type Unplaced } from './orders/by-order.ts';
+import { asRecords } from './orders/snapshot.ts';
 import { batchSettings, orderStream, type StreamInput } from './orders/tables.ts';
 
 const settings = {
@@ -22,10 +23,12 @@ const settings = {
 export default defineTopology({ name: 'orders', settings }, ({ output, delta, batchInterval, batchRows, ...cdc }) => {
   const audit = `${output}.audit`;
   const unplaced = sideOutput<Unplaced>();
-  const rows = assembleTransactions({ ...cdc, audit }).pipe(
+  const notices = cdc.order === 'commit';
+  const rows = assembleTransactions({ ...cdc, audit, notices }).pipe(
+    mergeMap(asRecords),
     // One task sees all transactions, since a line item's delete may not say which order it is from.
     keyBy('transactions', () => '', { key: text, value: transactionJson, partitions: 1 }),
-    rowsByOrder(unplaced),
+    rowsByOrder(unplaced, notices),
   );
 
   const table = delta && {

@@ -50,10 +50,10 @@ export function expectNoRowTwice(stream) {
   expect(new Set(keys).size).toBe(keys.length);
 }
 
-/** Checks each order's total against its items in all versions after the snapshot, and returns how many those are. */
+/** Checks each order's total against its items in all versions that have orders, and returns how many those are. */
 export function expectTotals(versions) {
   const units = (amount) => BigInt(amount.replace('.', ''));
-  const checked = versions.slice(versions.findIndex((rows) => rows.some(({ xid }) => xid !== null)));
+  const checked = versions.filter((rows) => rows.length > 0);
   for (const rows of checked) {
     const wrong = rows.filter(
       ({ totalAmount, lineItems }) =>

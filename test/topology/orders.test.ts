@@ -13,6 +13,7 @@ import orders from '../../topology/orders.ts';
 import ordersCurrentTopology from '../../topology/orders-current.ts';
 import { serveRegistry } from '../avro/mock-registry.ts';
 import { append, newFolder, openTable, readTable } from '../connectors/delta/support.ts';
+import { runEmbedded } from '../support/embedded.ts';
 import { DEBEZIUM, expectNoRowTwice, expectTables, expectTotals, ORDERS_CAPTURES, truthOf } from './orders-truth.ts';
 
 const run = async (topology, settings, records = [], options = {}) => [
@@ -215,6 +216,48 @@ describe('orders and orders-current', () => {
     ]);
     expect((await readTable(from, { xid: orderStream.xid }, 1)).length).toBeGreaterThanOrEqual(250);
     expect(current).toHaveLength(249);
+  });
+
+  it.each([
+    ['that no transaction follows', 'last'],
+    ['that a capture ends in', 'true'],
+  ])('make one row for each order, and one commit, of a snapshot %s', async (_, lastFlag) => {
+    const read = (table, after, snapshot = 'true') => {
+      const source = { connector: 'postgresql', schema: 'public', table, snapshot };
+      const payload = JSON.stringify({ op: 'r', after: { version: 1, ...after }, source });
+      return fromCaptured({ topic: `sales.public.${table}`, partition: after.order_id % 2, payload });
+    };
+    const ids = Array.from({ length: 120 }, (_, i) => i + 1);
+    const item = (id, order_id) => ({ line_item_id: id, order_id, item_amount: '2' });
+    const records = [
+      ...ids.map((order_id) => read('orders', { order_id, total_amount: '2' })),
+      ...ids.map((id) => read('order_line_items', item(id, id), id === 120 ? lastFlag : 'true')),
+    ];
+    const { from, stream } = await mirror(records, { ...DEBEZIUM, 'batch-rows': '50' }, { shuffleSeed: 1 });
+    expect(stream.map((row) => [Number(row.orderId), row.orders.length, row.lineItems.length])).toEqual(
+      ids.map((id) => [id, 1, 1]),
+    );
+    expect(await readTable(from, { xid: orderStream.xid }, 1)).toHaveLength(120);
+  });
+
+  it("spread a snapshot's largest orders over rows that fit in a message, across a restart", async () => {
+    const topics = Object.fromEntries([...DEBEZIUM.topics.split(','), DEBEZIUM.markers].map((name) => [name, 1]));
+    const app = runEmbedded(orders, topics, { settings: DEBEZIUM });
+    const read = (table, after, snapshot) => ({ op: 'r', after, source: { schema: 'public', table, snapshot } });
+    await app.send('sales.public.orders', [read('orders', { order_id: 1 }, 'true')]);
+    await app.advance(120_000);
+    await app.stop({ keepDisk: false });
+    expect(app.values('order_stream')).toEqual([]);
+    const items = Array.from({ length: 1001 }, (_, id) =>
+      read('order_line_items', { line_item_id: id, order_id: 1 }, id === 1000 ? 'last' : 'true'),
+    );
+    await app.send('sales.public.order_line_items', items);
+    await app.advance(2000);
+    const rows = app.values('order_stream').map((value) => JSON.parse(value));
+    expect(rows.map((row) => [row.orders.length, row.lineItems.length])).toEqual([
+      [0, 1000],
+      [1, 1],
+    ]);
   });
 
   it('carry on in a second replay, but never compare the places of another topic or table', async () => {

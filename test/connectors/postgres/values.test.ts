@@ -1,7 +1,8 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
+import { temporalText } from '../../../src/cdc/dialects/connect/temporal.ts';
 import { string } from '../../../src/connectors/postgres/format/scalars.ts';
-import { arraySpelling, scalarSpelling } from '../../../src/connectors/postgres/format/types.ts';
+import { arraySpelling, isoSpelling, scalarSpelling } from '../../../src/connectors/postgres/format/types.ts';
 import { checkOptions, slotName } from '../../../src/connectors/postgres/options.ts';
 
 // The system tests compare the usual values with Debezium's. These are the edges.
@@ -24,6 +25,22 @@ it.each([
   ['line', '{1,-1,0}', '"{1,-1,0}"'],
 ])('writes the %s %s', (type, text, json) => {
   expect(scalarSpelling(type, -1).write(text)).toBe(json);
+});
+
+it.each([
+  ['date', -1, 'Date', '2026-03-04'],
+  ['date', -1, 'Date', '0044-03-15 BC'],
+  ['time', -1, 'MicroTime', '24:00:00'],
+  ['time', 3, 'Time', '09:12:45.5'],
+  ['timestamp', 3, 'Timestamp', '2026-03-04 09:12:45.12'],
+  ['timestamp', 3, 'Timestamp', '-infinity'],
+  ['timestamp', -1, 'MicroTimestamp', '1969-12-31 23:59:59.999999'],
+  ['interval', -1, 'MicroDuration', 'P-1MT-1M-0.5S'],
+])('spells a %s(%i) in ISO 8601 as assembly does a %s: %s', (type, modifier, schema, text) => {
+  const fromSchema = temporalText(`io.debezium.time.${schema}`, 'column');
+  const [counted, iso] = [scalarSpelling(type, modifier), isoSpelling(type, modifier)];
+  expect(JSON.parse(iso.write(text))).toBe(fromSchema?.(counted.write(text)));
+  expect(JSON.parse(iso.zero)).toBe(fromSchema?.(counted.zero));
 });
 
 it('keeps any text, alone and in an array', () => {

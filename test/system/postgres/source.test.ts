@@ -42,8 +42,23 @@ describe('an interruption', () => {
     await db.sql('DELETE FROM items WHERE id % 100 = 1; UPDATE items SET id = -id, n = 1 WHERE id % 100 = 2');
     await source.streaming();
     await db.sql('UPDATE items SET n = 2 WHERE id = 3');
-    await source.ended(3);
+    await source.until(() => source.events.at(-1).after?.n === 2);
     expect(source.rows('items')).toEqual(await db.rows('SELECT * FROM items ORDER BY id'));
+  });
+
+  it('of the snapshot marks no last row, and a marker shows where the stream has caught up with the copy', async () => {
+    const { db, source } = await scene(ITEMS + fill(5000));
+    await source.until(() => source.events.length > 0);
+    await source.close();
+    await db.sql('DELETE FROM items WHERE id = 1');
+    await source.ended(2);
+    const reads = source.events.filter(({ op }) => op === 'r').map((event) => event.source);
+    expect(new Set(reads.map(({ snapshot }) => snapshot))).toEqual(new Set(['true']));
+    const ends = source.markers.filter(({ status }) => status === 'END');
+    expect(ends.map(({ id, event_count }) => [event_count, Number(id.split(':')[1]) > reads.at(-1).lsn])).toEqual([
+      [1, false],
+      [0, true],
+    ]);
   });
 
   it('inside a transaction repeats nothing and loses nothing, though the predecessor still holds the slot', async () => {
@@ -66,6 +81,25 @@ describe('an interruption', () => {
       { status: 'END', event_count: 20_000, data_collections: [{ event_count: 20_000 }] },
     ]);
   });
+});
+
+it('marks the last row of each table and of the snapshot, and on request writes ISO times and heartbeats', async () => {
+  const { db, source } = await scene(
+    `${ITEMS} ${fill(2)} CREATE TABLE days (id int PRIMARY KEY, day date, times timestamp(3)[]);
+    INSERT INTO days VALUES (1, '2026-03-04', '{2026-03-04 09:12:45}'); CREATE TABLE empty (id int PRIMARY KEY)`,
+    ['public.items', 'public.days', 'public.empty'],
+  );
+  Object.assign(source.options, { times: 'iso', heartbeats: true });
+  await source.streaming();
+  expect(source.events.map((event) => event.source.snapshot)).toEqual(['true', 'last_in_data_collection', 'last']);
+  await db.sql("INSERT INTO days VALUES (2, 'infinity'); CREATE TABLE other (n int)");
+  const lsn = Number(await db.sql("INSERT INTO other VALUES (1); SELECT pg_current_wal_insert_lsn() - '0/0'"));
+  await source.until(() => Number(source.markers.at(-1)?.id.split(':')[1]) >= lsn);
+  expect(source.markers.at(-1)).toMatchObject({ id: expect.stringMatching(/^0:/), event_count: 0 });
+  expect(source.rows('days')).toEqual([
+    { id: 1, day: '2026-03-04', times: ['2026-03-04T09:12:45.000'] },
+    { id: 2, day: 'infinity', times: null },
+  ]);
 });
 
 it('streams on from exactly where its snapshot stands', async () => {
