@@ -16,5 +16,6 @@ export { dialectFor, type Format } from './dialects/index.ts';
 export type { Notice } from './notice.ts';
 export { cdcSettings } from './settings.ts';
 export { type Change, type Row, type Transaction, transactionJson } from './transaction.ts';
+export { assembleDocuments, type DocumentOptions } from './views/assemble.ts';
 export type { Document } from './views/document.ts';
 export { type View, view } from './views/view.ts';

@@ -33,6 +33,10 @@ export interface Definition {
   readonly steps: readonly Step[];
 }
 
+export function tablesOf({ table, steps }: Definition): string[] {
+  return [...new Set([table, ...steps.flatMap((step) => ('child' in step ? tablesOf(step.child) : []))])];
+}
+
 /**
  * How a table's rows become documents. Each method returns a new view, and sees the document as the calls before it
  * have left it.
@@ -47,6 +51,11 @@ export class View<Row, Doc = Row, Key = Partial<Row>> {
   /** @internal */
   constructor(definition: Definition) {
     this.definition = definition;
+  }
+
+  /** The tables that it reads, each once, with the root's first. */
+  get tables(): string[] {
+    return tablesOf(this.definition);
   }
 
   /** Keeps only these fields. Columns that nothing sees or joins on are not stored. */
@@ -100,8 +109,8 @@ export class View<Row, Doc = Row, Key = Partial<Row>> {
     return new View({ ...this.definition, key: columns });
   }
 
-  /** Columns that the table may lack, as before they were added. They are null then, where others are an error. */
-  optional(...columns: Column<Row>[]): View<Row, Doc, Key> {
+  /** Columns that the table may lack, as before they were added. They are left out then, where others are an error. */
+  optional<Name extends Column<Row>>(...columns: Name[]): View<Row, Flat<Omit<Doc, Name> & Partial<Doc>>, Key> {
     return new View({ ...this.definition, optional: columns });
   }
 

@@ -3,6 +3,7 @@ import { fromSource, nullable, type Source, text, to, topic, withHeaders } from 
 import type { Outgoing } from './format/events.ts';
 import { checkOptions, DEFAULT_NAME, type PostgresOptions, slotName } from './options.ts';
 import type { Position } from './position.ts';
+import { markerTopic, tableTopic } from './topics.ts';
 
 /**
  * Copies tables and then follows their changes, exactly once, into the topics that Debezium would write:
@@ -28,7 +29,7 @@ export function capturePostgres(options: PostgresOptions): Observable<never>[] {
   };
   const records = fromSource(source);
 
-  function route(table: string | null, suffix: string, count: number | undefined): Observable<never> {
+  function route(table: string | null, destination: string, count: number | undefined): Observable<never> {
     // A tombstone has no value to take a key from. `to` asks for the key in the turn that has just set this.
     let key: string | null = null;
     return records.pipe(
@@ -38,12 +39,12 @@ export function capturePostgres(options: PostgresOptions): Observable<never>[] {
         key = record.key;
         return record.value;
       }),
-      to(topic(`${prefix}.${suffix}`, { key: text, value: nullable(text), partitions: count }), { key: () => key }),
+      to(topic(destination, { key: text, value: nullable(text), partitions: count }), { key: () => key }),
     );
   }
   const tables = [...new Set(options.tables)];
   return [
-    ...tables.map((table) => route(table, table.replace(/[^\w.-]/g, '_'), partitions)),
-    route(null, 'transaction', 1),
+    ...tables.map((table) => route(table, tableTopic(prefix, table), partitions)),
+    route(null, markerTopic(prefix), 1),
   ];
 }
