@@ -1,12 +1,14 @@
 import { join } from 'node:path';
-import { Decimal128, MongoClient } from 'mongodb';
+import { BSON, Decimal128, MongoClient } from 'mongodb';
 import { afterAll, beforeAll, describe, expect, inject, it, onTestFinished } from 'vitest';
 import { startConnect } from '../../scripts/servers/connect.ts';
 import { type MongoDb, startMongoDb } from '../../scripts/servers/mongodb.ts';
 import { startPostgres } from '../../scripts/servers/postgres.ts';
 import { ROOT } from '../../scripts/support/paths.ts';
+import type { MongoOptions } from '../../src/connectors/mongo/index.ts';
 import { openWriter } from '../../src/connectors/mongo/writer.ts';
-import { silentLogger } from '../../src/logger.ts';
+import { mongoDocument, mongoId } from '../../topology/documents/bson.ts';
+import { driveSink, ROWS } from '../support/sink.ts';
 import { truthOf } from '../support/truth.ts';
 import { joined } from '../topology/shop-truth.ts';
 import { uniqueName } from './support/load.ts';
@@ -41,20 +43,9 @@ function asDocuments(tables: Parameters<typeof joined>[0]) {
 }
 
 describe('the sink', () => {
-  async function open(
-    database: string,
-    { topicId = 'first', ...options }: { topicId?: string; takeOver?: boolean; uri?: string } = {},
-  ) {
-    const rejected: [number, string][] = [];
-    const context = { topicId, logger: silentLogger, reject: ({ offset }, detail) => rejected.push([offset, detail]) };
-    const writer = await openWriter(
-      { uri: mongo.uri, database, collection: 'users', id: ([id]) => id, document: ([, fields]) => fields, ...options },
-      context,
-    );
-    onTestFinished(writer.close);
-    /** Each record is its offset, id and fields. */
-    const write = (...records) => writer.write(records.map(([offset, ...value]) => ({ offset, value })));
-    return { write, rejected };
+  function open(database: string, { topicId, ...options }: { topicId?: string } & Partial<MongoOptions<never>> = {}) {
+    const all = { ...ROWS, uri: mongo.uri, database, collection: 'users', ...options };
+    return driveSink((context) => openWriter(all, context), topicId);
   }
 
   it('lets no zombie put an older document over a newer one, or bring a deleted one back', async () => {
@@ -98,6 +89,78 @@ describe('the sink', () => {
       [3, expect.stringContaining('$set')],
       [4, expect.stringContaining('64 bits')],
       [5, expect.stringContaining('duplicate key')],
+    ]);
+  });
+
+  it('lets documents swap unique values, and keeps the last version of those that really clash', async () => {
+    const database = uniqueName('swap');
+    await client.db(database).collection('users').createIndex({ email: 1 }, { unique: true });
+    const { write, rejected } = await open(database);
+    await write(...[...'abcdef'].map((email, id) => [id, id, { email }]));
+    await write(...[...'bcaff'].map((email, id) => [10 + id, id, { email }]));
+    expect((await documentsOf(database)).map(({ email }) => email).join('')).toBe('bcadef');
+    expect(rejected.map(([offset]) => offset)).toEqual([13, 14]);
+  });
+
+  it('guards composite ids too, and takes none for an operator', async () => {
+    const database = uniqueName('composite');
+    const { write, rejected } = await open(database);
+    await write([2, { a: 1, b: 2n ** 60n }, null], [3, { a: '1', b: 2 }, { v: 1 }], [4, { a: 1, b: 2 }, { v: 2 }]);
+    await write([1, { a: 1, b: 2n ** 60n }, { v: 0 }], [5, { $gt: {} }, null], [6, { feeds: true }, null]);
+    expect(await documentsOf(database)).toEqual([
+      { _id: { a: 1, b: 2 }, v: 2 },
+      { _id: { a: '1', b: 2 }, v: 1 },
+    ]);
+    expect(rejected.map(([offset]) => offset)).toEqual([5, 6]);
+  });
+
+  it('stores any key, column name and number of `documents`', async () => {
+    const database = uniqueName('documents');
+    const { write, rejected } = await open(database, {
+      id: ([key]) => mongoId(key),
+      document: ([key, json], bson) => mongoDocument(key, json, bson),
+    });
+    const numbers = `{"int":1,"long":4294967296,"max":9223372036854775807,"wide":9223372036854775808,
+      "widest":${'1'.repeat(35)},"double":0.30000000000000004,"fine":[0.12345678901234567890],"text":":12345678901234567890"}`;
+    const names = '{"_id":1,"__id":2,"_tailrace":3,"$set":4,"a.b":{"_id":5,"$ref":6,"_bsontype":7},"__proto__":8}';
+    await write(
+      [1, { id: 2n ** 60n + 1n }, numbers],
+      [2, { _id: 'text' }, '{"_id":"text"}'],
+      [3, { $a: 10n ** 20n, 'b.c': true }, names],
+      [4, { tags: ['x'] }, '{}'],
+    );
+    expect(rejected).toEqual([]);
+    const found = client
+      .db(database)
+      .collection('users')
+      .find({}, { promoteValues: false, sort: { _tailrace: 1 } });
+    const [int, long] = ['Int', 'Long'].map((type) => (n: unknown) => ({ [`$number${type}`]: String(n) }));
+    const stored = (await found.toArray()).map(({ _tailrace, ...rest }) =>
+      BSON.EJSON.stringify(rest, { relaxed: false }),
+    );
+    expect(stored.map((text) => JSON.parse(text))).toEqual([
+      {
+        _id: long(2n ** 60n + 1n),
+        int: int(1),
+        long: long(2 ** 32),
+        max: long(2n ** 63n - 1n),
+        wide: { $numberDecimal: '9223372036854775808' },
+        widest: '1'.repeat(35),
+        double: { $numberDouble: '0.30000000000000004' },
+        fine: [{ $numberDecimal: '0.12345678901234567890' }],
+        text: ':12345678901234567890',
+      },
+      { _id: 'text' },
+      {
+        _id: { _$a: '100000000000000000000', 'b.c': true },
+        __id: int(1),
+        ___id: int(2),
+        __tailrace: int(3),
+        _$set: int(4),
+        'a.b': { _id: int(5), $ref: int(6), __bsontype: int(7) },
+        ['__proto__']: int(8),
+      },
+      { _id: { tags: ['x'] } },
     ]);
   });
 

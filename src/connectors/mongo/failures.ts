@@ -1,7 +1,7 @@
 import { MongoServerError, type WriteError } from 'mongodb';
 import { TailraceError } from '../../index.ts';
 
-const DUPLICATE_KEY = 11_000;
+export const DUPLICATE_KEY = 11_000;
 const INVALID_NAMESPACE = 73;
 /** Unauthorized, AuthenticationFailed, and Atlas's own code for both. */
 const ACCESS_CODES = [13, 18, 8000];

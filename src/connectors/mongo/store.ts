@@ -1,7 +1,7 @@
 import { type AnyBulkWriteOperation, type Collection, MongoBulkWriteError, type WriteError } from 'mongodb';
 import type { Guard, GuardedStore, GuardedWrite } from '../shared/guarded-store.ts';
 import type { Refusal } from '../shared/writes.ts';
-import { blamesDocument, foundNewer } from './failures.ts';
+import { blamesDocument, DUPLICATE_KEY, foundNewer } from './failures.ts';
 import { GUARD, type Guarded, type StoredId } from './guards.ts';
 import { identityOf } from './ids.ts';
 
@@ -16,6 +16,10 @@ function ifOlder({ id, guard }: MongoWrite): { _id: StoredId } {
   return { _id: id, [GUARD]: { $not: { $gte: guard } } } as { _id: StoredId };
 }
 
+function writesIn<W>(refusals: readonly Refusal<W>[]): W[] {
+  return refusals.map(({ write }) => write);
+}
+
 export class MongoStore implements GuardedStore<MongoWrite> {
   readonly #documents: Collection<Guarded>;
   readonly #deleted: Collection<Guarded>;
@@ -26,9 +30,11 @@ export class MongoStore implements GuardedStore<MongoWrite> {
   }
 
   async upsert<W extends MongoWrite>(writes: readonly W[]): Promise<Refusal<W>[]> {
-    const refusals = await this.#replace(writes);
     // A unique index of the user's may refuse a document only until another of the same batch has made way.
-    return this.#replace(refusals.map(({ write }) => write));
+    const refusals = await this.#replace(writesIn(await this.#replace(writes)));
+    const clashes = refusals.filter(({ clashes }) => clashes);
+    if (clashes.length < 2) return refusals;
+    return [...refusals.filter(({ clashes }) => !clashes), ...(await this.#swap(writesIn(clashes)))];
   }
 
   async remove(writes: readonly MongoWrite[]): Promise<void> {
@@ -49,7 +55,19 @@ export class MongoStore implements GuardedStore<MongoWrite> {
     return new Map(marks.map((mark) => [identityOf(mark._id), mark[GUARD] as Guard]));
   }
 
-  async #replace<W extends MongoWrite>(writes: readonly W[]): Promise<Refusal<W>[]> {
+  /** Documents that swap unique values each wait for the other, so all make way. One that is still refused is put back. */
+  async #swap<W extends MongoWrite>(writes: readonly W[]): Promise<Refusal<W>[]> {
+    const former = new Map<W, Guarded | null>();
+    for (const write of writes)
+      former.set(write, await this.#documents.findOne(ifOlder(write), { promoteValues: false }));
+    await this.remove(writes);
+    const refusals = await this.#replace(writes);
+    const restorations = writesIn(refusals).map((write) => ({ ...write, document: former.get(write) ?? null }));
+    await this.#replace(restorations.filter(({ document }) => document !== null));
+    return refusals;
+  }
+
+  async #replace<W extends MongoWrite>(writes: readonly W[]): Promise<(Refusal<W> & { clashes: boolean })[]> {
     if (writes.length === 0) return [];
     const operations = writes.map(
       (write): AnyBulkWriteOperation<Guarded> => ({
@@ -68,7 +86,11 @@ export class MongoStore implements GuardedStore<MongoWrite> {
         throw error;
       return failures
         .filter((failure) => !foundNewer(failure))
-        .map(({ index, errmsg }) => ({ write: writes[index], detail: `MongoDB refused the document: ${errmsg}` }));
+        .map(({ index, code, errmsg }) => ({
+          write: writes[index],
+          detail: `MongoDB refused the document: ${errmsg}`,
+          clashes: code === DUPLICATE_KEY,
+        }));
     }
   }
 }
