@@ -5,7 +5,7 @@ import { tablesOf } from './view.ts';
 const VERSION = 1;
 
 export const START_AFRESH =
-  'build the documents afresh: run `tailrace reset`, and start on table topics that begin with a snapshot';
+  'build the documents afresh: run `tailrace reset`, and start on new topics, with a new snapshot';
 
 /** What is known of a table, and how its rows are stored. */
 export interface StoredTable {
@@ -66,7 +66,10 @@ export function parseCatalog(text: string): Catalog {
 /** The catalog for a changed view. Throws if the stored rows do not suffice for it. */
 export function changedCatalog(before: Catalog, nodes: readonly Node[], fingerprint: string): Catalog {
   const refuse = (node: Node, need: string): never => {
-    throw new TailraceError('TOPOLOGY_CHANGED', `${placeOf(node)}: ${need}. Undo that change, or ${START_AFRESH}.`);
+    throw new TailraceError(
+      'TOPOLOGY_CHANGED',
+      `${placeOf(node)}: ${need}. Undo that change, or ${START_AFRESH}. The present topics will do if they have every change since their snapshot.`,
+    );
   };
   const root = before.tables[0].name;
   if (nodes[0].definition.table !== root) refuse(nodes[0], `the documents so far are of the table ${root}`);

@@ -4,6 +4,7 @@ import { assembleDocuments, type DocumentOptions } from '../../../src/cdc/index.
 import { stringifyExact } from '../../../src/codecs/exact-json.ts';
 import { defineTopology, text, to, topic } from '../../../src/index.ts';
 import { partitionFor } from '../../../src/kafka/partitioner.ts';
+import { planReset } from '../../../src/operations/reset.ts';
 import { layOutFor } from '../../../src/runtime/application.ts';
 import { StoreReader } from '../../../src/testing/stores.ts';
 import { runEmbedded } from '../../support/embedded.ts';
@@ -116,6 +117,14 @@ export function scene(view, tables: readonly string[], options: Partial<Document
     snapshot(rows: readonly Event[]) {
       putRows(rows, true);
       return pause();
+    },
+    /** As `tailrace reset` does. */
+    async reset() {
+      await app.stop({ keepDisk: false });
+      const driver = app.broker.connect();
+      for (const deletion of await planReset(driver, { appId: 'views', stateLocation: '', hooks: [] }))
+        await deletion.run();
+      await driver.close();
     },
     /** Stops, and starts another version of the application on the same state. */
     async redeploy(next, nextOptions: Partial<DocumentOptions> = {}) {
