@@ -27,10 +27,11 @@ export default async function documentsFanOut(bench: Bench): Promise<Findings[]>
     return Application.use(broker, side, before, async (application) => {
       const built = await application.stopwatch();
       return application.running(before, async (child) => {
-        await built(child, before);
+        const { documents: earlier } = await built(child, before);
         const rebuilt = await application.stopwatch(child);
         await loader.send(before.units, after.units);
-        return refuseTorn(await rebuilt(child, after));
+        const figures = refuseTorn(await rebuilt(child, after));
+        return { ...figures, documents: Number(figures.documents) - Number(earlier) };
       });
     });
   });
