@@ -2,11 +2,10 @@ import process from 'node:process';
 import { Command } from 'commander';
 import { hasCode, messageOf } from '../src/errors.ts';
 import { serve, TIMEOUT_MS } from './demo/serve.ts';
-import { openStage, type Stage } from './demo/stage.ts';
+import { ANY_PORT, openStage, type Stage } from './demo/stage.ts';
 import { tour } from './demo/tour.ts';
 
 const USUAL_PORT = '8080';
-const ANY_PORT = '0';
 
 const options = new Command('npm run demo --')
   .description('Puts a recorded change stream back together, with no server.')

@@ -1,3 +1,6 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { ROOT } from '../support/paths.ts';
 import { type Line, recording } from '../support/recordings.ts';
 
 export const MARKERS = 'sales.transaction';
@@ -30,6 +33,11 @@ export function ordersCapture(): { snapshot: Line[]; transactions: Recorded[] } 
   const linesOf = (xid: string | undefined): Line[] =>
     byId.get(xid)?.toSorted((a, b) => Number(a.ts) - Number(b.ts)) ?? [];
   return { snapshot: linesOf(undefined), transactions: commitOrder.map((xid) => ({ id: xid, lines: linesOf(xid) })) };
+}
+
+/** What Postgres itself said of the recording: its commits, and its tables at the end, as text. */
+export function ordersTruth(): { commits: unknown[]; tables: Record<string, Record<string, string>[]> } {
+  return JSON.parse(readFileSync(join(ROOT, 'test/captures/orders-json/truth.json'), 'utf8'));
 }
 
 /** The same transaction as the database would write it some laps later: with a higher id, further on in its log. */

@@ -39,8 +39,12 @@ export function describeTransaction(json: string): string {
   return [`${green('✔')} transaction ${cyan(id)} ${dim(`at position ${position}`)}`, ...rows].join('\n');
 }
 
-/** JSON with one member on a line. */
+/** JSON with one member on a line, and one for each object in a list. */
 export function describeReply(reply: object): string {
   const members = Object.entries(reply).filter(([, value]) => value !== undefined);
-  return `{\n${members.map(([name, value]) => `  ${dim(`"${name}":`)} ${JSON.stringify(value)}`).join(',\n')}\n}`;
+  const describe = (value: unknown): string =>
+    Array.isArray(value) && typeof value[0] === 'object'
+      ? `[\n${value.map((item) => `    ${JSON.stringify(item)}`).join(',\n')}\n  ]`
+      : JSON.stringify(value);
+  return `{\n${members.map(([name, value]) => `  ${dim(`"${name}":`)} ${describe(value)}`).join(',\n')}\n}`;
 }

@@ -14,18 +14,25 @@ import type { Line } from '../support/recordings.ts';
 import { MARKERS, TOPICS } from './capture.ts';
 
 export const OUTPUT = 'transactions';
+export const ANY_PORT = '0';
 const PARTITIONS = 4;
 
-/** Transaction assembly on the embedded broker, with its HTTP routes on this machine's loopback. */
-export interface Stage {
+/** An application, with its HTTP routes on this machine's loopback. */
+interface Running {
   readonly url: string;
   readonly instance: Instance;
   readonly client: Client;
+  close(): Promise<void>;
+}
+
+/** Transaction assembly on the embedded broker. */
+export interface Stage extends Running {
   /** Writes records to the broker, stamped with the present time. */
   send(lines: readonly Line[]): void;
   /** The values that a topic has been given. */
   written(topic: string): string[];
-  close(): Promise<void>;
+  /** Starts another application on the same broker. */
+  alsoRun(topology: Topology): Promise<Running>;
 }
 
 function transactions(timeout: number | undefined): Topology {
@@ -41,7 +48,19 @@ export async function openStage(address: string, timeoutMs?: number): Promise<St
   const broker = new EmbeddedBroker();
   for (const name of TOPICS) broker.ensureTopic(name, PARTITIONS);
   broker.ensureTopic(MARKERS, 1);
-  const layout = layOutFor(transactions(timeoutMs), {});
+  return {
+    ...(await run(broker, transactions(timeoutMs), address)),
+    send(lines) {
+      const records = lines.map((line) => ({ ...fromCaptured(line), offset: undefined, timestamp: undefined }));
+      load(broker, records, Date.now());
+    },
+    written: (name) => [...committedRecords(broker, name)].map(({ value }) => String(value)),
+    alsoRun: (topology) => run(broker, topology, ANY_PORT),
+  };
+}
+
+async function run(broker: EmbeddedBroker, topology: Topology, address: string): Promise<Running> {
+  const layout = layOutFor(topology, {});
   const http = await serveHttp(address);
   const { application, instance } = await startEmbedded(broker, layout, http.advertise);
   http.attach(instance.view);
@@ -50,11 +69,6 @@ export async function openStage(address: string, timeoutMs?: number): Promise<St
     url: http.url,
     instance,
     client: createClient(http.url, { token: process.env[TOKEN_VARIABLE] }),
-    send(lines) {
-      const records = lines.map((line) => ({ ...fromCaptured(line), offset: undefined, timestamp: undefined }));
-      load(broker, records, Date.now());
-    },
-    written: (name) => [...committedRecords(broker, name)].map(({ value }) => String(value)),
     close: () => application.stop().finally(http.close),
   };
 }

@@ -1,10 +1,8 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import { ROOT } from '../support/paths.ts';
 import type { Line } from '../support/recordings.ts';
 import { waitFor } from '../support/wait.ts';
-import { isChange, ordersCapture, type Recorded } from './capture.ts';
+import { isChange, ordersCapture, ordersTruth, type Recorded } from './capture.ts';
+import { showDocuments } from './documents.ts';
 import {
   bold,
   cyan,
@@ -47,7 +45,9 @@ export async function tour(stage: Stage): Promise<void> {
   heading('6. The rest of the recording');
   stage.send(later.slice(BEHIND).flatMap(({ lines }) => lines));
   checkAgainstDatabase(await untilDelivered(stage, transactions.length), stage.written(`${OUTPUT}.audit`));
-  console.log(`\nTo watch it in a browser: ${bold('npm run demo -- --serve')}`);
+  await showDocuments(stage);
+  console.log(`\nTo watch assembly in a browser: ${bold('npm run demo -- --serve')}`);
+  console.log(`To do this with your own Postgres: ${bold('docs/documents.md')}`);
 }
 
 async function showAssembly(stage: Stage, transactions: readonly Recorded[]): Promise<void> {
@@ -90,7 +90,7 @@ async function untilDelivered(stage: Stage, count: number): Promise<string[]> {
 }
 
 function checkAgainstDatabase(output: readonly string[], audited: readonly string[]): void {
-  const { commits } = JSON.parse(readFileSync(join(ROOT, 'test/captures/orders-json/truth.json'), 'utf8'));
+  const { commits } = ordersTruth();
   const written = output.map((json) => {
     const { id, changes } = JSON.parse(json);
     return { id, changes: changes.map(({ op, table }: { op: string; table: string }) => `${op} ${table}`) };

@@ -13,10 +13,11 @@ function started(command: string, ...args: string[]) {
 test.each([
   ['npm', ['npm', 'run', 'demo']],
   ['Deno', [...commandOf('deno'), 'scripts/start.js', 'demo']],
-])('the demo shows a hold-up and ends well under %s', async (_, [command, ...args]) => {
+])('the demo shows a hold-up and ends with a document under %s', async (_, [command, ...args]) => {
   const demo = started(command, ...args);
   expect(await demo.exited, demo.stderr).toMatchObject({ code: 0 });
   expect(String(demo.stdout)).toMatch(/"state": "pending".*"blocking": true.*"heldUpBy": "747".*300 transactions/s);
+  expect(String(demo.stdout)).toMatch(/79 orders, equal.*GET \/v1\/stores\/documents\/.*"items": \[\s+\{"product_id"/s);
 });
 
 test('the demo keeps going with --serve, until it is interrupted', async () => {
