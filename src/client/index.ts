@@ -1,5 +1,6 @@
 import type { z } from 'zod';
 import { type Json, stringifyExact } from '../codecs/exact-json.ts';
+import { DEFAULT_WAIT_MS } from '../http/cluster/deadline.ts';
 import type { auditEntry } from '../http/monitoring/audit.ts';
 import type { instanceList, topologyDescription } from '../http/monitoring/routes.ts';
 import { Problem } from '../http/problem.ts';
@@ -14,6 +15,8 @@ type Page<T> = { readonly items: T[]; readonly next: string | null };
 type Range = { readonly from?: number; readonly to?: number };
 /** With `stale`, a standby may answer while the owner is away. */
 type Freshness = { readonly stale?: boolean };
+/** For a view: waits up to `waitMs`, by default 5,000, until it has the transaction or the position. Either is enough. */
+type AsOf = { readonly transaction?: string | bigint; readonly position?: string | bigint; readonly waitMs?: number };
 type Scope = { readonly assembly?: string };
 
 /**
@@ -24,7 +27,10 @@ type Scope = { readonly assembly?: string };
  */
 export interface StoreClient<K, V> {
   /** Undefined if the store has nothing for the key. Of a list or map, this is one page. */
-  get(key: K, options?: Range & Freshness & { limit?: number; cursor?: string }): Promise<Entry<K, V> | undefined>;
+  get(
+    key: K,
+    options?: Range & Freshness & AsOf & { limit?: number; cursor?: string },
+  ): Promise<Entry<K, V> | undefined>;
   /** Every entry, page after page. */
   scan(options?: Range & Freshness & { prefix?: string }): AsyncIterableIterator<Entry<K, V>>;
 }
@@ -71,8 +77,10 @@ export function createClient(urls: string | readonly string[], options: ClientOp
 
 function storeClient<K, V>(send: Send, path: string): StoreClient<K, V> {
   // In the query a key can be any text, where a path would drop `.` and `..`.
-  const read = (key: string, query?: Query): Promise<Entry<K, V> | undefined> =>
-    unlessUnknown('key', send(`${path}/`, { ...query, key }));
+  function read(key: string, { waitMs, ...query }: Query & AsOf = {}): Promise<Entry<K, V> | undefined> {
+    const wait = (query.transaction ?? query.position) === undefined ? undefined : (waitMs ?? DEFAULT_WAIT_MS);
+    return unlessUnknown('key', send(`${path}/`, { ...query, key, wait }));
+  }
   return {
     async get(key, query) {
       if (typeof key !== 'string') return read(stringifyExact(key), query);

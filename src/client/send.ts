@@ -22,7 +22,7 @@ export interface ClientOptions {
   readonly fetch?: (url: string, init: RequestInit) => Response | Promise<Response>;
 }
 
-export type Query = Readonly<Record<string, string | number | boolean | undefined>>;
+export type Query = Readonly<Record<string, string | number | bigint | boolean | undefined>>;
 export type Send = <T>(path: string, query?: Query, method?: 'GET' | 'POST') => Promise<T>;
 
 export function sender(urls: readonly string[], options: ClientOptions): Send {
@@ -36,12 +36,14 @@ export function sender(urls: readonly string[], options: ClientOptions): Send {
   return async <T>(path: string, query: Query = {}, method: 'GET' | 'POST' = 'GET'): Promise<T> => {
     const given = Object.entries(query).filter(([, value]) => value !== undefined);
     const search = new URLSearchParams(given.map(([name, value]): [string, string] => [name, String(value)]));
-    const deadline = Date.now() + timeoutMs;
+    // The time that an instance is asked to wait comes on top of the time that it has to answer.
+    const waitMs = Number(query.wait) || 0;
+    const deadline = Date.now() + timeoutMs + waitMs;
     for (let tries = 0, at = preferred; ; tries++, at = (at + 1) % urls.length) {
       let longestPauseMs = 1000;
       let failure: Problem;
       try {
-        const signal = AbortSignal.timeout(Math.max(Math.min(deadline - Date.now(), ATTEMPT_MS[method]), 1));
+        const signal = AbortSignal.timeout(Math.max(Math.min(deadline - Date.now(), ATTEMPT_MS[method] + waitMs), 1));
         const response = await call(`${urls[at].replace(/\/+$/, '')}${path}?${search}`, { method, headers, signal });
         const text = await response.text();
         if (response.ok) {
@@ -53,7 +55,7 @@ export function sender(urls: readonly string[], options: ClientOptions): Send {
       } catch (cause) {
         failure = unavailable(`${urls[at]} did not answer: ${messageOf((cause as Error).cause ?? cause)}`, cause);
       }
-      if (!RETRIED.includes(failure.status)) throw failure;
+      if (!RETRIED.includes(failure.status) || failure.parameter === 'wait') throw failure;
       // Most rebalances are over well before Retry-After. The jitter keeps many callers from coming back together.
       const pauseMs = Math.min(FIRST_PAUSE_MS * 2 ** tries, longestPauseMs) * (1 + Math.random() / 4);
       if (Date.now() + pauseMs >= deadline) throw unavailable(failure.message, failure.cause);

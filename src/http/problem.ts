@@ -6,6 +6,7 @@ const CODES: Readonly<Record<number, ErrorCode>> = {
   401: 'ACCESS_DENIED',
   403: 'ACCESS_DENIED',
   503: 'STATE_UNAVAILABLE',
+  504: 'STATE_UNAVAILABLE',
 };
 
 /** A request that gets no answer. It is thrown, sent as RFC 9457 has it, and thrown again by whoever asked. */

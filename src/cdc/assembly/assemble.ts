@@ -110,6 +110,7 @@ function setUp(options: Options): Setup {
   const warned = new Set<string>();
   return {
     name,
+    format: typeof format === 'string' ? format : undefined,
     dialect,
     topics,
     markers,

@@ -1,11 +1,14 @@
 import { currentRecord, type InputTopic, type Logger, type SideOutput, topic } from '../../index.ts';
 import type { CdcRecord, Dialect } from '../dialect.ts';
+import type { Format } from '../dialects/index.ts';
 import type { AuditRecord } from './audit.ts';
 import type { Piece, Release } from './messages.ts';
 
 /** What the stages of one assembly share. */
 export interface Setup {
   readonly name: string;
+  /** Undefined for a dialect of the user's own. */
+  readonly format: Format | undefined;
   readonly dialect: Dialect;
   readonly topics: readonly string[];
   readonly markers: string;

@@ -6,6 +6,9 @@ export const READ_DEADLINE_MS = 3000;
 export const OWNER_PATIENCE_MS = 500;
 /** A command waits for a commit too. */
 export const COMMAND_DEADLINE_MS = 15_000;
+/** How long a read waits for a view to reach a transaction, unless it says otherwise, and at most. */
+export const DEFAULT_WAIT_MS = 5000;
+export const MAX_WAIT_MS = 30_000;
 
 /** Drivers retry without end, and a caller is better served by a 503. */
 export function inTime<T>(work: Promise<T>, detail: string, limitMs: number = READ_DEADLINE_MS): Promise<T> {

@@ -9,6 +9,7 @@ import { readCursor, writeCursor } from '../cursor.ts';
 import { Verbatim } from '../json.ts';
 import { malformed, Problem } from '../problem.ts';
 import { cursorParameter, nextCursor, pageSize, route } from '../route.ts';
+import { asOfParameters, readAsOf, viewBehind } from './as-of.ts';
 import { allStores, findStore } from './catalog.ts';
 import { keysSpelled, spell } from './keys.ts';
 import { isPositionIn, position } from './page.ts';
@@ -55,21 +56,36 @@ export const getEntry = route({
     ...listing,
     key: z.string().default('').describe('As a listing shows it. A string needs no quotes.'),
     encoded: z.base64url({ error: 'key must be base64url' }).optional().describe('The stored key, in place of `key`.'),
+    ...asOfParameters,
   }),
   reply: storeEntry,
-  refusals: { 404: 'The store has nothing for the key, or there is no such store.' },
-  async answer({ store: name, key, encoded, limit, cursor, from, to, stale }, cluster) {
+  refusals: {
+    404: 'The store has nothing for the key, or there is no such store.',
+    409: "The transaction was quarantined, or the key's newest document was audited.",
+    504: 'The view did not reach the transaction or position within the wait.',
+  },
+  async answer({ store: name, key, encoded, limit, cursor, from, to, stale, ...asOf }, cluster) {
     const store = storeFor(cluster, name, { from, to });
-    let lag: number | undefined;
-    const start = cursor ? startOf(cursor, store) : undefined;
-    for (const place of await onceReady(() => placesOf(cluster, store, key, encoded))) {
-      const args = { store: store.storedName, key: place.key, selection: { limit, start, from, to } };
-      const found = await cluster.askOne(readEntry, store.node, place.to, args, { stale });
-      if (found && 'value' in found) return present(store, found);
-      lag ??= found?.lag;
+    const selection = { limit, start: cursor ? startOf(cursor, store) : undefined, from, to };
+    const view = (asOf.transaction ?? asOf.position) === undefined ? undefined : viewBehind(cluster, store, asOf);
+    if (view && stale) throw malformed('stale', "parameter cannot go with 'transaction' or 'position'");
+    const places = await onceReady(() => placesOf(cluster, store, key, encoded));
+
+    async function read(): Promise<z.output<typeof storeEntry>> {
+      let lag: number | undefined;
+      // Asked together, they answer from the same commit.
+      const stores = view ? [store, view.withheld] : [store];
+      for (const { to, key } of places) {
+        const asks = stores.map(({ storedName }) => [to, { store: storedName, key, selection }] as const);
+        const [found, withheld] = await cluster.ask(readEntry, store.node, asks, { stale });
+        if (withheld && 'value' in withheld) throw new Problem(409, JSON.parse(withheld.value), { parameter: 'key' });
+        if (found && 'value' in found) return present(store, found);
+        lag ??= found?.lag;
+      }
+      const detail = `The store '${name}' has nothing for the key ${JSON.stringify(encoded ?? key)}.`;
+      throw new Problem(404, detail, { parameter: 'key', members: staleness(lag) });
     }
-    const detail = `The store '${name}' has nothing for the key ${JSON.stringify(encoded ?? key)}.`;
-    throw new Problem(404, detail, { parameter: 'key', members: staleness(lag) });
+    return view ? readAsOf(cluster, view, asOf, read) : read();
   },
 });
 
