@@ -3,27 +3,21 @@ import { existsSync } from 'node:fs';
 import { cp, mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { messageOf, TailraceError } from '../errors.ts';
-import { manifest, PACKAGE_ROOT } from '../manifest.ts';
+import { messageOf, TailraceError } from '../../errors.ts';
+import { manifest, PACKAGE_ROOT } from '../../manifest.ts';
 
 type Table = Record<string, string>;
 
-export interface ProjectManifest {
+interface ProjectManifest {
   scripts?: Table;
   dependencies?: Table;
   devDependencies?: Table;
 }
 
-const SCRIPTS: Table = {
-  start: 'tailrace run topology.ts',
-  replay: 'tailrace replay topology.ts capture.jsonl',
-  test: 'jiti topology.test.ts',
-  typecheck: 'tsc',
-};
 /** What `npm init` writes in place of a script. */
 const PLACEHOLDER = 'echo "Error: no test specified" && exit 1';
 
-export async function readManifest(directory: string): Promise<ProjectManifest | undefined> {
+async function readManifest(directory: string): Promise<ProjectManifest | undefined> {
   const file = join(directory, 'package.json');
   if (!existsSync(file)) return undefined;
   try {
@@ -36,7 +30,8 @@ export async function readManifest(directory: string): Promise<ProjectManifest |
 }
 
 /** Gives package.json the starter's scripts and packages where it has none of that name, and says what it did. */
-export async function completeManifest(directory: string, existing: ProjectManifest | undefined): Promise<string[]> {
+export async function completeManifest(directory: string, scripts: Table): Promise<string[]> {
+  const existing = await readManifest(directory);
   const report: string[] = [];
   const project: ProjectManifest & Record<string, unknown> = structuredClone({
     ...(existing ?? { private: true, type: 'module' }),
@@ -46,7 +41,7 @@ export async function completeManifest(directory: string, existing: ProjectManif
     project[field] = { ...project[field], [name]: value };
   };
 
-  for (const [name, command] of Object.entries(SCRIPTS)) {
+  for (const [name, command] of Object.entries(scripts)) {
     const own = project.scripts?.[name] ?? PLACEHOLDER;
     if (own === PLACEHOLDER) add('scripts', name, command);
     else if (own !== command) report.push(`Kept your script '${name}'. The starter's would be: ${command}`);
