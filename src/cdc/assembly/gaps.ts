@@ -8,6 +8,14 @@ export function gapFor({ reason, detail }: Verdict, id: string, tables: readonly
   return { notice: 'gap', id, reason, detail, tables: tables && [...new Set(tables.map(({ table }) => table))] };
 }
 
+export function gapForLostMarker(id: string): Gap {
+  return gapFor(
+    { reason: 'incomplete', detail: "Its marker has not come, though a later transaction's has." },
+    id,
+    null,
+  );
+}
+
 /** A gap that ends no transaction. */
 export function strayGap(gap: Gap, timestamp: number): Skip {
   return { kind: 'skip', id: '', number: null, timestamp, gap, stray: true };

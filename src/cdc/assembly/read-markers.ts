@@ -11,15 +11,16 @@ import {
   type ValueState,
   valueState,
 } from '../../index.ts';
-import type { CommitEvent, FragmentEvent, MarkerEvent, TableCount } from '../dialect.ts';
+import type { CommitEvent, FragmentEvent, MarkerEvent } from '../dialect.ts';
 import type { Gap } from '../notice.ts';
 import { countDuplicate } from './audit.ts';
 import { recall } from './finished.ts';
 import { type Fragments, withFragment } from './fragments.ts';
-import { auditing, strayGap } from './gaps.ts';
+import { auditing, gapForLostMarker, strayGap } from './gaps.ts';
 import type { Doubts, MarkerProgress } from './messages.ts';
-import { advance, type LogHead, noteSeen, noveltyOf, type SeenStores, seenStores } from './seen-markers.ts';
+import { advance, type LogHead, noteSeen, noveltyOf, type SeenStores, seenStores, wasSeen } from './seen-markers.ts';
 import { dialectTopic, type Setup } from './setup.ts';
+import { waited } from './waited-counts.ts';
 
 const ANNOUNCE_MS = 1000;
 /** A connector has one transaction open at a time, and leaves another open with each crash. */
@@ -72,7 +73,8 @@ export function readMarkers(setup: Setup): Observable<MarkerProgress> {
       state,
       shared,
       sideOutputs: [setup.pieces, markerProgress, ...(notices ? [setup.finished] : [])],
-      onValue: (read, context) => ('notice' in read ? onGap(read, context, setup) : onRecord(read, context, setup)),
+      onValue: (read, context) =>
+        'notice' in read ? onUnreadable(read, context, setup) : onRecord(read, context, setup),
 
       eventClock: false,
       onTimer(_timer, { state, emitTo }) {
@@ -122,10 +124,14 @@ function onRecord(events: readonly MarkerEvent[], context: Numbering, setup: Set
 }
 
 /** An unreadable record may have been a transaction's end, so it takes a place in commit order. */
-function onGap(gap: Gap, context: Numbering, setup: Setup): void {
+function onUnreadable(gap: Gap, context: Numbering, setup: Setup): void {
   const latest = context.state.latest.get() ?? startNumbering(context, setup);
-  context.emitTo(setup.finished, { ...strayGap(gap, context.timestamp), number: ++latest.number });
+  numberGap(gap, latest, context, setup);
   context.state.latest.set(latest);
+}
+
+function numberGap(gap: Gap, latest: Latest, { emitTo, timestamp }: Numbering, { finished }: Setup): void {
+  emitTo(finished, { ...strayGap(gap, timestamp), number: ++latest.number });
 }
 
 function onFragment(event: FragmentEvent, latest: Latest, context: Numbering): void {
@@ -138,12 +144,20 @@ function onFragment(event: FragmentEvent, latest: Latest, context: Numbering): v
 /** False if the marker was sent before. */
 function onCommit(event: CommitEvent, latest: Latest, context: Numbering, setup: Setup): boolean {
   const { transactionId, position, committedAt } = event;
+  const begunBefore = latest.open.indexOf(transactionId);
   const begins = close(transactionId, latest.open);
   const earlier = takeFragments(transactionId, latest, context);
   const novelty = noveltyOf(event, latest, context.shared);
   if (novelty === 'repeated') {
     countDuplicate('marker');
     return false;
+  }
+
+  // Postgres sends one transaction at a time, so any that began before this one has lost its end.
+  if (begunBefore > 0 && setup.notices && setup.format === 'debezium-postgres') {
+    for (const id of new Set(latest.open.splice(0, begunBefore))) {
+      if (!wasSeen(id, context.shared)) numberGap(gapForLostMarker(id), latest, context, setup);
+    }
   }
 
   const whole = earlier && withFragment(earlier, event);
@@ -178,23 +192,6 @@ function onCommit(event: CommitEvent, latest: Latest, context: Numbering, setup:
   if (!latest.unannounced) timers.set('wall', timers.now('wall') + Math.min(ANNOUNCE_MS, setup.timeoutMs));
   latest.unannounced = true;
   return true;
-}
-
-let lastWaited: readonly TableCount[] = [];
-
-/** Transactions mostly have the counts of the one before, and then share its list. */
-function waited(counts: readonly TableCount[], { waitsFor }: Setup): readonly TableCount[] {
-  let same = counts.length === lastWaited.length;
-  for (let at = 0; same && at < counts.length; at++) {
-    const { table, count } = counts[at];
-    same = table === lastWaited[at].table && count === lastWaited[at].count && waitsFor(table);
-  }
-  if (!same) {
-    lastWaited = counts
-      .filter(({ table, count }) => count > 0 && waitsFor(table))
-      .map(({ table, count }) => ({ table, count }));
-  }
-  return lastWaited;
 }
 
 /** Returns how often the transaction has begun. */

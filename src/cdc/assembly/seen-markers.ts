@@ -56,6 +56,10 @@ export function noveltyOf(marker: CommitEvent, head: LogHead, seen: Seen): Novel
   return isBeyondHorizon(seen, committedAt ?? 0) ? 'repeated' : 'out-of-order';
 }
 
+export function wasSeen(id: string, seen: Seen): boolean {
+  return seen.ids.has(id) || recall(seen, id) !== undefined;
+}
+
 export function noteSeen({ transactionId, position, committedAt }: CommitEvent, seen: Seen): void {
   if (position !== null) return remember(seen, transactionId, position, committedAt ?? 0);
   seen.ids.set(transactionId, 0);

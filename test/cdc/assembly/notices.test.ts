@@ -6,7 +6,7 @@ import { defineTopology, json, to, topic } from '../../../src/index.ts';
 import { silentLogger } from '../../../src/logger.ts';
 import { replayLines, runEmbedded } from '../../support/embedded.ts';
 import { ORDERS_SETTINGS } from '../../support/truth.ts';
-import { change, end, line, row } from './scene.ts';
+import { begin, change, end, line, row } from './scene.ts';
 
 const SETTINGS = { topics: 'p.public.a,p.public.b', markers: 'p.transaction' };
 
@@ -72,9 +72,9 @@ const commit = (xid, lsn, { table = 'a', partition = 0 } = {}) => [
 const SNAPSHOT = [read('a0'), read('a1', 'true', { partition: 1 }), read('b0', 'last', { table: 'b' })];
 
 describe('the end of a snapshot', () => {
-  it('lies between the rows and the transactions of a recorded stream', async () => {
-    for (const told of await stories(recording('orders-json'), ORDERS_SETTINGS, [1, 2])) {
-      expect([told[0].split(' ').length - 1, told[1]]).toEqual([51, 'end']);
+  it('lies between the rows and the transactions of a connector that crashes, with no gap', async () => {
+    for (const told of await stories(recording('orders-connector-crash'), ORDERS_SETTINGS, [1])) {
+      expect([told[0].split(' ').length - 1, told[1]]).toEqual([52, 'end']);
       expect(told.slice(2).filter((word) => !/^\d+$/.test(word))).toEqual([]);
     }
   });
@@ -175,6 +175,20 @@ describe('a gap', () => {
     expectStory(
       [...commit(7, 20), change(8, 29, 1, 'lost'), line('p.transaction', '{'), ...commit(9, 40)],
       ['end', '7', 'gap null unreadable', '9', 'gap 8 incomplete'],
+    ));
+
+  it('takes the place of a transaction that began and whose end is lost, but not of one that only begins again', () =>
+    expectStory(
+      [
+        begin(7, 19),
+        ...commit(7, 20),
+        begin(7, 19),
+        begin(8, 29),
+        change(8, 29, 1, 'lost'),
+        begin(9, 39),
+        ...commit(9, 40),
+      ],
+      ['end', '7', 'gap 8 incomplete', '9', 'gap 8 incomplete'],
     ));
 
   it('for an unreadable row or change comes between its neighbours in the partition', () =>
