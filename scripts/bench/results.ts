@@ -4,6 +4,7 @@ export const METRICS = {
   peakMegabytes: { title: 'Peak memory', unit: 'MB', digits: 0 },
   documents: { title: 'Documents written', unit: '', digits: 0 },
   tornDocuments: { title: 'Torn documents', unit: '', digits: 0 },
+  documentsPerSecond: { title: 'Documents', unit: 'a second', digits: 0 },
   p50Ms: { title: 'Median latency', unit: 'ms', digits: 0 },
   p99Ms: { title: '99th percentile', unit: 'ms', digits: 0 },
   localPerSecond: { title: 'Local reads', unit: 'a second', digits: 0 },
