@@ -10,14 +10,14 @@ import { startStack } from './servers.ts';
 const DOWNTIME_MS = 3000;
 
 const { rate, steps } = new Command('npm run stack --')
-  .description('Runs Kafka, Postgres, Debezium, Apicurio and MongoDB on loopback, under two workloads.')
+  .description('Runs Kafka, Postgres, Debezium, Apicurio, MongoDB and OpenSearch on loopback, under two workloads.')
   .option('--rate <count>', 'transactions a second in each database', count, 5)
   .option('--steps <count>', 'end the workloads after about this many transactions each', count)
   .exitOverride(({ exitCode }) => process.exit(exitCode && 2))
   .parse()
   .opts<{ rate: number; steps?: number }>();
 
-console.log('Starting Kafka, Postgres, Debezium, Apicurio and MongoDB. The first run also installs them.');
+console.log('Starting Kafka, Postgres, Debezium, Apicurio, MongoDB and OpenSearch. The first run also installs them.');
 const [stack] = await Promise.all([startStack(), build()]);
 const stopping = new AbortController();
 for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => stopping.abort());
@@ -29,6 +29,7 @@ await Promise.all([
   keepRunning('Postgres', stack.postgres),
   keepRunning('Kafka Connect', stack.connect),
   keepRunning('MongoDB', stack.mongodb),
+  keepRunning('OpenSearch', stack.opensearch),
 ]);
 await stack.stop();
 console.log('Stopped.');
