@@ -92,6 +92,16 @@ describe('the sink', () => {
     ]);
   });
 
+  it('guards the documents that it meets while it expects new ones', async () => {
+    const database = uniqueName('inserts');
+    await (await open(database)).write([1, 'a', { v: 1 }], [8, 'b', { v: 8 }], [9, 'c', null]);
+    const { write, rejected } = await open(database);
+    await write([2, 'd', { v: 2 }]);
+    await write([3, 'a', { v: 3 }], [4, 'b', { v: 4 }], [5, 'c', { v: 5 }], [6, 'e', { v: 6 }], [7, 'f', { _id: 'g' }]);
+    expect((await documentsOf(database)).map(({ _id, v }) => `${_id}${v}`)).toEqual(['a3', 'b8', 'd2', 'e6']);
+    expect(rejected).toEqual([[7, expect.stringContaining('_id')]]);
+  });
+
   it('lets documents swap unique values, and keeps the last version of those that really clash', async () => {
     const database = uniqueName('swap');
     await client.db(database).collection('users').createIndex({ email: 1 }, { unique: true });

@@ -23,6 +23,8 @@ function writesIn<W>(refusals: readonly Refusal<W>[]): W[] {
 export class MongoStore implements GuardedStore<MongoWrite> {
   readonly #documents: Collection<Guarded>;
   readonly #deleted: Collection<Guarded>;
+  /** The size of the latest batch, and how many of its documents were new. */
+  #latest = { size: 0, created: 0 };
 
   constructor(documents: Collection<Guarded>, deleted: Collection<Guarded>) {
     this.#documents = documents;
@@ -30,8 +32,12 @@ export class MongoStore implements GuardedStore<MongoWrite> {
   }
 
   async upsert<W extends MongoWrite>(writes: readonly W[]): Promise<Refusal<W>[]> {
+    // An insert costs the server a tenth of an upsert, so it is tried first while most documents are new.
+    const expectsNew = this.#latest.created > this.#latest.size / 2;
+    this.#latest = { size: writes.length, created: 0 };
+    const rest = expectsNew ? await this.#insert(writes) : writes;
     // A unique index of the user's may refuse a document only until another of the same batch has made way.
-    const refusals = await this.#replace(writesIn(await this.#replace(writes)));
+    const refusals = await this.#replace(writesIn(await this.#replace(rest)));
     const clashes = refusals.filter(({ clashes }) => clashes);
     if (clashes.length < 2) return refusals;
     return [...refusals.filter(({ clashes }) => !clashes), ...(await this.#swap(writesIn(clashes)))];
@@ -67,30 +73,41 @@ export class MongoStore implements GuardedStore<MongoWrite> {
     return refusals;
   }
 
-  async #replace<W extends MongoWrite>(writes: readonly W[]): Promise<(Refusal<W> & { clashes: boolean })[]> {
-    if (writes.length === 0) return [];
-    const operations = writes.map(
-      (write): AnyBulkWriteOperation<Guarded> => ({
-        replaceOne: { filter: ifOlder(write), replacement: write.document as Guarded, upsert: true },
-      }),
+  /** Gives the writes that it could not insert. */
+  async #insert<W extends MongoWrite>(writes: readonly W[]): Promise<W[]> {
+    const failures = await this.#bulkWrite(
+      writes.map(({ document }) => ({ insertOne: { document: document as Guarded } })),
     );
-    try {
-      await this.#documents.bulkWrite(operations, UNORDERED);
-      return [];
-    } catch (error) {
+    return failures.map(({ index }) => writes[index]);
+  }
+
+  async #replace<W extends MongoWrite>(writes: readonly W[]): Promise<(Refusal<W> & { clashes: boolean })[]> {
+    const failures = await this.#bulkWrite(
+      writes.map((write) => ({
+        replaceOne: { filter: ifOlder(write), replacement: write.document as Guarded, upsert: true },
+      })),
+    );
+    return failures
+      .filter((failure) => !foundNewer(failure))
+      .map(({ index, code, errmsg }) => ({
+        write: writes[index],
+        detail: `MongoDB refused the document: ${errmsg}`,
+        clashes: code === DUPLICATE_KEY,
+      }));
+  }
+
+  /** Gives the failures that blame a document, and throws any other. */
+  async #bulkWrite(operations: AnyBulkWriteOperation<Guarded>[]): Promise<WriteError[]> {
+    if (operations.length === 0) return [];
+    const result = await this.#documents.bulkWrite(operations, UNORDERED).catch((error) => {
       // The driver wraps a lost connection in this class too, and then the writes after it were never tried.
       if (!(error instanceof MongoBulkWriteError) || error.result.getWriteConcernError()) throw error;
-      const failures: WriteError[] = [error.writeErrors].flat();
-      const { matchedCount, upsertedCount } = error.result;
-      if (matchedCount + upsertedCount + failures.length !== writes.length || !failures.every(blamesDocument))
-        throw error;
-      return failures
-        .filter((failure) => !foundNewer(failure))
-        .map(({ index, code, errmsg }) => ({
-          write: writes[index],
-          detail: `MongoDB refused the document: ${errmsg}`,
-          clashes: code === DUPLICATE_KEY,
-        }));
-    }
+      const failures = error.result.getWriteErrors();
+      const tried = error.insertedCount + error.matchedCount + error.upsertedCount + failures.length;
+      if (tried !== operations.length || !failures.every(blamesDocument)) throw error;
+      return error.result;
+    });
+    this.#latest.created += result.insertedCount + result.upsertedCount;
+    return result.getWriteErrors();
   }
 }

@@ -31,6 +31,8 @@ export async function openWriter<V>(options: MongoOptions<V>, context: SinkConte
     if (identity === RESERVED_IDENTITY) throw new TypeError(`The id ${identity} is reserved.`);
     const guard = { epoch, offset };
     const document = fields && ({ _id: id, ...fields, [GUARD]: guard } as Guarded);
+    if (document && document._id !== id && identityOf(document._id) !== identity)
+      throw new TypeError(`The document's _id is not its id, ${identity}.`);
     refuseUnstorable(document ?? { _id: id });
     return { id: id as StoredId, identity, guard, document };
   }
