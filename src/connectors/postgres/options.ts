@@ -38,7 +38,7 @@ export const DEFAULT_NAME = 'postgres';
 const MAX_NAME_LENGTH = 63;
 
 export function checkOptions({ connection, tables, slot }: PostgresOptions): void {
-  if (typeof connection === 'string' && !/^postgres(ql)?:\/\//.test(connection)) throw invalidUrl();
+  checkConnection(connection);
   if (tables.length === 0) throw new TailraceError('INVALID_SETTING', 'Name at least one Postgres table.');
   const bare = tables.find((table) => !/^.+\..+$/s.test(table));
   if (bare !== undefined) {
@@ -48,6 +48,10 @@ export function checkOptions({ connection, tables, slot }: PostgresOptions): voi
     const rule = "Use up to 63 lower-case letters, digits and '_'.";
     throw new TailraceError('INVALID_SETTING', `'${slot}' cannot name a replication slot. ${rule}`);
   }
+}
+
+export function checkConnection(connection: PostgresOptions['connection']): void {
+  if (typeof connection === 'string' && !/^postgres(ql)?:\/\//.test(connection)) throw invalidUrl();
 }
 
 /** Has no cause, which could quote the password. */

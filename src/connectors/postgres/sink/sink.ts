@@ -1,6 +1,6 @@
 import type { OperatorFunction } from 'rxjs';
 import { type Rejection, type Sink, toSink } from '../../../index.ts';
-import { invalidUrl } from '../options.ts';
+import { checkConnection } from '../options.ts';
 import { type PostgresSinkOptions, tableNameOf } from './options.ts';
 
 /**
@@ -15,7 +15,7 @@ import { type PostgresSinkOptions, tableNameOf } from './options.ts';
  */
 export function toPostgres<V>(options: PostgresSinkOptions<V>): OperatorFunction<V, Rejection<V>> {
   const { name = 'postgres-table', connection, codec } = options;
-  if (typeof connection === 'string' && !/^postgres(ql)?:\/\//.test(connection)) throw invalidUrl();
+  checkConnection(connection);
   const table = tableNameOf(options.table);
   const sink: Sink<V> = {
     name,
