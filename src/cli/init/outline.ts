@@ -1,5 +1,5 @@
 import type { Catalog, ForeignKey, Table } from './catalog.ts';
-import { valueTypeOf } from './value-types.ts';
+import { flawOf } from './flaws.ts';
 
 /** A table's place in a view. */
 export interface Branch {
@@ -20,7 +20,7 @@ export interface Outline {
   readonly root: Branch;
   /** Each that is in the view, once, with the root first. */
   readonly tables: readonly Table[];
-  /** What was left out, and why. */
+  /** What was left out or is in doubt, and why. */
   readonly notes: readonly string[];
 }
 
@@ -32,6 +32,7 @@ interface Step {
 
 const MAX_DEPTH = 3;
 const MAX_EMBEDS = 24;
+const TOO_MANY = `The view has ${MAX_EMBEDS} relations already.`;
 
 /**
  * Follows foreign keys outwards from the root, the nearest first: down to the rows that belong to it, and up to those
@@ -54,14 +55,15 @@ export async function outline(
     const steps = stepsFrom(branch.table, foreignKeys, came);
     for (const step of steps) {
       const target = targetOf(step);
-      const objection =
-        queue.length > MAX_EMBEDS
-          ? `The view has ${MAX_EMBEDS} relations already.`
-          : (objectionToKey(step.foreignKey, types) ?? (await objectionTo(target)));
+      const flaw = flawOf(step.foreignKey, types);
+      const isFull = queue.length > MAX_EMBEDS;
+      const objection = isFull ? TOO_MANY : flaw?.fatal ? flaw.detail : await objectionTo(target);
+      const place = `${target.name}, under ${branch.table.name}`;
       if (objection) {
-        notes.add(`Left out ${target.name}, under ${branch.table.name}. ${objection}`);
+        notes.add(`Left out ${place}. ${objection}`);
         continue;
       }
+      if (flaw) notes.add(`Check ${place}. ${flaw.detail}`);
       const embed = embedFor(step, nameFor(step, steps, branch));
       branch.embeds.push(embed);
       tables.add(target);
@@ -84,16 +86,6 @@ function stepsFrom(table: Table, foreignKeys: readonly ForeignKey[], came: Step 
 
 function targetOf({ foreignKey, direction }: Step): Table {
   return direction === 'up' ? foreignKey.to : foreignKey.from;
-}
-
-function objectionToKey({ from, to, columns }: ForeignKey, types: Catalog['types']): string | undefined {
-  for (const [fromName, toName] of columns) {
-    const own = from.columns.find(({ name }) => name === fromName);
-    const other = to.columns.find(({ name }) => name === toName);
-    if (!own || !other) return 'The foreign key has a generated column, which Postgres does not log.';
-    if (valueTypeOf(own, types).sample !== valueTypeOf(other, types).sample)
-      return `The types of ${fromName} and ${toName} spell equal values differently, so rows would not match.`;
-  }
 }
 
 function embedFor(step: Step, name: string): Embed {

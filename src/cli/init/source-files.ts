@@ -1,6 +1,6 @@
 import type { Catalog, Table } from './catalog.ts';
 import type { Branch, Outline } from './outline.ts';
-import { block, identifiers, member, quote } from './source-text.ts';
+import { block, identifiers, literal, member, quote } from './source-text.ts';
 import { valueTypeOf } from './value-types.ts';
 
 /** Writes an outline as TypeScript. */
@@ -44,7 +44,7 @@ export class SourceFiles {
     const rows = tables.map((table) =>
       block(
         `const ${this.#rowName(table)}: ${this.#typeName(table)} = {`,
-        table.columns.map((column) => `${member(column.name)}: ${valueTypeOf(column, this.#types).sample},`),
+        table.columns.map((column) => `${member(column.name)}: ${literal(valueTypeOf(column, this.#types).sample)},`),
         '};',
       ),
     );

@@ -13,6 +13,11 @@ export function quote(text: string): string {
   return `'${printable(text.replace(/['\\]/g, '\\$&'))}'`;
 }
 
+export function literal(json: string): string {
+  const value = JSON.parse(json);
+  return typeof value === 'string' ? quote(value) : JSON.stringify(value);
+}
+
 /** The name of a member, in a type or an object. Only in brackets does `__proto__` make a member. */
 export function member(name: string): string {
   if (name === '__proto__') return `[${quote(name)}]`;

@@ -2,11 +2,14 @@ import { isoSpelling, withScale } from '../../connectors/postgres/format/types.t
 import type { Catalog, Column, Type } from './catalog.ts';
 import { quote } from './source-text.ts';
 
-/** How a column's values appear in a document. Both are TypeScript. */
+/** How a column's values appear in a document. */
 export interface ValueType {
+  /** In TypeScript. */
   readonly type: string;
-  /** The same for two columns exactly if they spell equal values alike. */
+  /** As JSON. Columns that a foreign key can join have the same value here, each in its own spelling. */
   readonly sample: string;
+  /** The type under any domains, with its length or precision. */
+  readonly base?: { readonly name: string; readonly modifier: number };
 }
 
 /** Values as Postgres prints them, for the types that have no `1`. */
@@ -34,9 +37,9 @@ const WIDER_TYPES = new Map([
 ]);
 
 export function valueTypeOf(column: Column, types: Catalog['types']): ValueType {
-  const { type, sample } = presentTypeOf(column, types);
+  const present = presentTypeOf(column, types);
   // A domain's NOT NULL does not count: Postgres lets nulls past it, as from an empty subquery.
-  return { type: column.required ? type : `${type} | null`, sample };
+  return column.required ? present : { ...present, type: `${present.type} | null` };
 }
 
 function presentTypeOf(use: Pick<Column, 'type' | 'modifier' | 'dimensions'>, types: Catalog['types']): ValueType {
@@ -46,7 +49,7 @@ function presentTypeOf(use: Pick<Column, 'type' | 'modifier' | 'dimensions'>, ty
       return presentTypeOf({ ...type, type: type.inner }, types);
     case 'enum':
       return type.labels.length > 0
-        ? { type: type.labels.map(quote).join(' | '), sample: quote(type.labels[0]) }
+        ? { type: type.labels.map(quote).join(' | '), sample: JSON.stringify(type.labels[0]) }
         : scalarTypeOf('', -1);
     case 'array': {
       const element = presentTypeOf({ ...use, type: type.inner, dimensions: 0 }, types);
@@ -64,7 +67,6 @@ function presentTypeOf(use: Pick<Column, 'type' | 'modifier' | 'dimensions'>, ty
 /** Asks the Postgres source how it would write a value of the type. */
 function scalarTypeOf(name: string, modifier: number): ValueType {
   const printed = name === 'numeric' ? withScale('1', modifier) : (PRINTED.get(name) ?? '1');
-  const value = JSON.parse(isoSpelling(name, modifier).write(printed));
-  const sample = typeof value === 'string' ? quote(value) : JSON.stringify(value);
-  return { type: WIDER_TYPES.get(name) ?? typeof value, sample };
+  const sample = isoSpelling(name, modifier).write(printed);
+  return { type: WIDER_TYPES.get(name) ?? typeof JSON.parse(sample), sample, base: { name, modifier } };
 }

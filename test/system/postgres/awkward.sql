@@ -7,7 +7,8 @@ CREATE DOMAIN crm.code AS varchar(8);
 CREATE TABLE crm.teams (id int PRIMARY KEY, lead_id int);
 CREATE TABLE crm.people (id int PRIMARY KEY, name text NOT NULL, team_id int REFERENCES crm.teams);
 ALTER TABLE crm.teams ADD FOREIGN KEY (lead_id) REFERENCES crm.people;
-CREATE TABLE crm.tags (code crm.code PRIMARY KEY);
+CREATE TABLE crm.tags (code char(3) PRIMARY KEY);
+CREATE TABLE crm.sizes (size numeric PRIMARY KEY);
 CREATE TABLE crm.rates (rate numeric(4, 2) PRIMARY KEY);
 
 CREATE TABLE crm.deals (
@@ -15,7 +16,7 @@ CREATE TABLE crm.deals (
   stage crm.stage NOT NULL, past crm.stages, grid int[][],
   seller_id int REFERENCES crm.people, buyer int REFERENCES crm.people,
   parent_id bigint, FOREIGN KEY (tenant, parent_id) REFERENCES crm.deals,
-  rate numeric REFERENCES crm.rates,
+  rate numeric REFERENCES crm.rates, size_id int REFERENCES crm.sizes,
   team_id int GENERATED ALWAYS AS (tenant) STORED REFERENCES crm.teams
 ) PARTITION BY LIST (tenant);
 CREATE TABLE crm.deals_1 PARTITION OF crm.deals FOR VALUES IN (1);
@@ -45,6 +46,8 @@ INSERT INTO crm.deals VALUES
   (1, 1, 'open', '{open,NULL}', '{{1,2},{3,NULL}}', 1, 2, NULL),
   (1, 9007199254740993, 'it''s "won"', NULL, NULL, NULL, NULL, 1);
 INSERT INTO crm.deals (tenant, id, stage) SELECT 2, id, 'open' FROM kinds;
+INSERT INTO crm.sizes VALUES (3);
+UPDATE crm.deals SET size_id = 3;
 INSERT INTO crm.terms SELECT 2, id, id FROM kinds;
 INSERT INTO crm.deal_tags VALUES (1, 1, 'hot');
 INSERT INTO crm.U&"'); process.exit(7); /* */ `${x}` \005c ""; --\000a\001b[2J\2028" VALUES (1, 'c', 1, 1, 'L');

@@ -47,6 +47,7 @@ test('the starter for an awkward schema compiles, passes its test, and gives doc
   expect(stdout).toContain('Left out crm.visits, under crm.deals. A view needs a key');
   expect(stdout).toContain('Left out crm.teams, under crm.deals. The foreign key has a generated column');
   expect(stdout).toContain('Left out crm.rates, under crm.deals. The types of rate and rate');
+  expect(stdout).toContain('Check crm.tags, under crm.deal_tags. Postgres ignores trailing spaces');
   const files = readdirSync(project).filter((name) => name !== 'node_modules');
   const written = [stdout, stderr, ...files.map((name) => readFileSync(join(project, name), 'utf8'))].join();
   for (const forbidden of [PASSWORD, '\x1b', '\u2028']) expect(written).not.toContain(forbidden);
@@ -71,6 +72,8 @@ test('the starter for an awkward schema compiles, passes its test, and gives doc
     seller: { id: 1, name: 'Ada', team_id: 1, team: { id: 1, lead_id: 2, lead: lin } },
     buyer_people: { ...lin, team: null },
     parent: null,
+    size_id: 3,
+    size: { size: '3' },
     deals_by_parent: [expect.objectContaining({ id: 9007199254740993n, stage: 'it\'s "won"' })],
     tags: [{ code: 'hot' }],
     terms: null,
