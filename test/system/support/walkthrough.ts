@@ -67,5 +67,5 @@ export async function walkThrough(page: string, variables: Record<string, string
       else expect(output).toContain(shown);
     }
   }
-  return { cwd, lastShown: shown, stop, startAgain, answered };
+  return { cwd, lastShown: shown, shell, stop, startAgain, answered };
 }
