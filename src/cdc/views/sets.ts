@@ -6,16 +6,16 @@ const PAGE_MEMBERS = 256;
 const EMPTY: Values = ['0'];
 
 /** The keys that start with `prefix`, or only those of them beyond `prefix + after`. */
-export function keysUnder(prefix: string, after?: string): { from: string; to: string } {
+function keysUnder(prefix: string, after?: string): { from: string; to: string } {
   const next = String.fromCharCode(prefix.charCodeAt(prefix.length - 1) + 1);
   return { from: after === undefined ? prefix : `${prefix}${after}\0`, to: prefix.slice(0, -1) + next };
 }
 
 /** What follows `prefix` in the next few of those keys. */
-export function pageUnder(map: MapState<string, unknown>, prefix: string, after?: string): string[] {
+export function pageUnder(map: MapState<string, unknown>, prefix: string, after?: string, size = PAGE_MEMBERS): string[] {
   const page: string[] = [];
   for (const key of map.keys(keysUnder(prefix, after))) {
-    if (page.push(key.slice(prefix.length)) === PAGE_MEMBERS) break;
+    if (page.push(key.slice(prefix.length)) === size) break;
   }
   return page;
 }
@@ -53,7 +53,7 @@ export class Sets {
     let head = this.#entries.get(name);
     if (!head) return undefined;
     if (head.length === 1) {
-      const page = pageUnder(this.#entries, name + SEPARATOR).slice(0, INLINE_MEMBERS);
+      const page = pageUnder(this.#entries, name + SEPARATOR, undefined, INLINE_MEMBERS);
       for (const member of page) this.#entries.delete(name + SEPARATOR + member);
       head = [String(Number(head[0]) - page.length), ...page];
     }

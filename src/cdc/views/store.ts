@@ -8,6 +8,15 @@ import { type Output, outputCodec, type Progress, type Written } from './message
 /** A document is set as the text that it already is, and only queries read it. */
 const SET_AS_TEXT = textual<unknown>(String, parseExact);
 
+/** Many readers want only the text. */
+const PARSED_WHEN_READ: PropertyDescriptor = {
+  get(this: { json: string }): unknown {
+    const value = parseExact(this.json);
+    Object.defineProperty(this, 'value', { value });
+    return value;
+  },
+};
+
 /** Keys the documents by their roots, and keeps them for queries. One task does it, so they stay in commit order. */
 export function storeDocuments<Key, Doc>(
   name: string,
@@ -33,11 +42,8 @@ export function storeDocuments<Key, Doc>(
     }),
     map((element) => {
       const { json, transaction, last } = element.value;
-      return Object.assign(element.withValue(json === null ? null : (parseExact(json) as Doc)), {
-        json,
-        transaction,
-        last,
-      });
+      const document = Object.assign(element.withValue<Doc | null>(null), { json, transaction, last });
+      return json === null ? document : Object.defineProperty(document, 'value', PARSED_WHEN_READ);
     }),
   );
 }
