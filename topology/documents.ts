@@ -22,7 +22,7 @@ const settings = {
 export default defineTopology({ name: 'documents', settings }, (given) => {
   const { view, output, versions, maxBytes, acceptGaps } = given;
   const audit = `${output}.audit`;
-  const { capture, cdc } = inputOf(given, view.tables, output);
+  const { capture, cdc } = inputOf(given, view, output);
   const documents = assembleDocuments(view, { ...cdc, audit, versions, acceptGaps, maxBytes: MAX_BYTES });
 
   const [fitting, oversized] = partition(documents, ({ json }) => Buffer.byteLength(json ?? '') <= maxBytes);

@@ -1,6 +1,6 @@
 import type { Observable } from 'rxjs';
 import { type SettingsOf, setting, TailraceError } from 'tailrace';
-import { type AssemblyOptions, cdcSettings } from 'tailrace/cdc';
+import { type AssemblyOptions, cdcSettings, type View } from 'tailrace/cdc';
 import { capturedTopics, capturePostgres } from 'tailrace/postgres';
 import { loginOf, postgresSettings } from '../postgres/settings.ts';
 
@@ -28,7 +28,11 @@ interface Input {
 }
 
 /** Where the tables' changes come from: a connector's topics, or a Postgres that is read here. */
-export function inputOf(settings: SettingsOf<typeof inputSettings>, tables: readonly string[], output: string): Input {
+export function inputOf(
+  settings: SettingsOf<typeof inputSettings>,
+  { tables, places }: Pick<View<unknown>, 'tables' | 'places'>,
+  output: string,
+): Input {
   const { format, topics, markers, registry, order, timeout, onTimeout, slot, prefix = `${output}.cdc` } = settings;
   const waiting = { order, timeout, onTimeout };
   if (topics && markers)
@@ -40,7 +44,7 @@ export function inputOf(settings: SettingsOf<typeof inputSettings>, tables: read
     throw new TailraceError('INVALID_SETTING', `There are no changes to read. ${choices}`);
   }
   return {
-    capture: capturePostgres({ connection, tables, prefix, slot, times: 'iso', heartbeats: true }),
+    capture: capturePostgres({ connection, tables, places, prefix, slot, times: 'iso', heartbeats: true }),
     cdc: { ...waiting, ...capturedTopics({ prefix, tables }) },
   };
 }

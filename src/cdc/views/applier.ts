@@ -1,3 +1,4 @@
+import type { Logger } from '../../index.ts';
 import { isSameList } from './catalog.ts';
 import { deletedId, idIn, newId } from './keys.ts';
 import type { Table } from './layout.ts';
@@ -5,7 +6,7 @@ import { type Image, imageOf, type RawChange } from './records.ts';
 import type { Rows } from './rows.ts';
 import type { Schema } from './schema.ts';
 import { pageUnder } from './sets.ts';
-import type { Cursor, Setup, Stores, Sweep } from './state.ts';
+import type { Cursor, Running, Setup, Stores, Sweep } from './state.ts';
 import type { Touched } from './touched.ts';
 import { badView, mayBeSameTable } from './tree.ts';
 import { UNKNOWN, type Values } from './values.ts';
@@ -19,10 +20,13 @@ export class Applier {
   readonly #schema: Schema;
   readonly #rows: Rows;
   readonly #touched: Touched;
+  readonly #logger: Logger;
+  readonly #warnedOf = new Set<string>();
 
-  constructor(setup: Setup, stores: Stores, schema: Schema, rows: Rows, touched: Touched) {
+  constructor(setup: Setup, { shared, logger }: Running, schema: Schema, rows: Rows, touched: Touched) {
     this.#setup = setup;
-    this.#stores = stores;
+    this.#stores = shared;
+    this.#logger = logger;
     this.#schema = schema;
     this.#rows = rows;
     this.#touched = touched;
@@ -80,6 +84,7 @@ export class Applier {
   /** A change of key comes as a delete and then an insert, which lacks the TOASTed values that have stayed the same. */
   #delete(table: Table, change: RawChange, cursor: Cursor): void {
     const gone = table.idColumns.length > 0 && this.#remove(table, deletedId(table, change), change, cursor);
+    if (!gone) this.#noteStranger(table, cursor);
     this.#stores.deleted.set(gone ? [table.prefix, ...gone] : ['']);
   }
 
@@ -99,12 +104,21 @@ export class Applier {
     else if (!moved && change.unavailable)
       former = (cursor.inSnapshot && current) || (this.#lastDeleted(table) ?? current);
 
+    if (isUpdate && !former) this.#noteStranger(table, cursor);
+
     const row = valuesOf(table, after);
     for (const slot of isPartial ? table.columnSlots : table.slotsOf(change.unavailable ?? [])) {
       if (row[slot] === '') row[slot] = former ? (former[slot] ?? '') : UNKNOWN;
     }
     rows.push(row);
     this.#keep(table, id, current, rows, cursor);
+  }
+
+  #noteStranger({ stored: { name } }: Table, { inSnapshot }: Cursor): void {
+    if (inSnapshot || this.#warnedOf.has(name)) return;
+    this.#warnedOf.add(name);
+    const advice = 'If the topics do not go back to a snapshot, the documents lack rows until one is taken';
+    this.#logger.warn({ table: name }, `A row has changed that the view has never been sent. ${advice}`);
   }
 
   #lastDeleted({ prefix }: Table): Values | undefined {

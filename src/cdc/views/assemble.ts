@@ -3,13 +3,14 @@ import { json, keyBy, sideOutput, TailraceError, text, to, topic } from '../../i
 import { type AssemblyOptions, assembleTransactions } from '../assembly/assemble.ts';
 import { dialectFor } from '../dialects/index.ts';
 import { declaredKey, usesOf } from './catalog.ts';
+import type { Definition } from './definition.ts';
 import type { Document } from './document.ts';
 import { maintainView } from './engine.ts';
 import { type Input, inputCodec, type ViewAudit } from './messages.ts';
 import type { Setup } from './state.ts';
 import { storeDocuments } from './store.ts';
 import { badView, fingerprintOf, mayBeSameTable, type Node, nodesOf } from './tree.ts';
-import type { Definition, View } from './view.ts';
+import type { View } from './view.ts';
 
 /** What the internal topics take. */
 const MAX_BYTES = 8_000_000;

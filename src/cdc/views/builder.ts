@@ -1,11 +1,11 @@
 import { type Json, parseExact, stringifyExact } from '../../codecs/exact-json.ts';
 import { messageOf } from '../../errors.ts';
 import { TailraceError } from '../../index.ts';
+import { placeOf, type Relation } from './definition.ts';
 import type { Layout, Table } from './layout.ts';
 import type { Rows } from './rows.ts';
-import { badView, type Node, placeOf } from './tree.ts';
+import { badView, type Node } from './tree.ts';
 import { orderOf, tupleOf, UNKNOWN, type Values } from './values.ts';
-import type { Relation } from './view.ts';
 
 /** A document is built in one turn, which these bound. The second counts what filters and picks leave out, too. */
 const MAX_ROWS = 100_000;

@@ -58,7 +58,7 @@ class Engine {
     this.context = context;
     this.#setup = setup;
     this.#schema = new Schema(setup, context);
-    this.#applier = new Applier(setup, context.shared, this.#schema, rows, touched);
+    this.#applier = new Applier(setup, context, this.#schema, rows, touched);
     this.#writer = new Writer(setup, context, rows, touched);
     this.#gaps = new Gaps(setup, context);
   }

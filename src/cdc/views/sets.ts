@@ -12,7 +12,12 @@ function keysUnder(prefix: string, after?: string): { from: string; to: string }
 }
 
 /** What follows `prefix` in the next few of those keys. */
-export function pageUnder(map: MapState<string, unknown>, prefix: string, after?: string, size = PAGE_MEMBERS): string[] {
+export function pageUnder(
+  map: MapState<string, unknown>,
+  prefix: string,
+  after?: string,
+  size = PAGE_MEMBERS,
+): string[] {
   const page: string[] = [];
   for (const key of map.keys(keysUnder(prefix, after))) {
     if (page.push(key.slice(prefix.length)) === size) break;

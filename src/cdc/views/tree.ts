@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { TailraceError } from '../../index.ts';
-import type { Definition, Relation, Step } from './view.ts';
+import { type Definition, placeOf, type Relation, type Step } from './definition.ts';
 
 /** One use of a table in a view. */
 export interface Node {
@@ -23,10 +23,6 @@ export interface Node {
 }
 
 type Place = Pick<Node, 'path'>;
-
-export function placeOf({ path }: Place): string {
-  return path.length === 0 ? "At the view's root" : `At ${path.join('.')} in the view`;
-}
 
 export function badView(place: Place, problem: string): TailraceError {
   return new TailraceError('INVALID_TOPOLOGY', `${placeOf(place)}: ${problem}`);

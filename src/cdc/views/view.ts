@@ -1,5 +1,6 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { Row as AnyRow } from '../transaction.ts';
+import { type Definition, placesOf, type Step } from './definition.ts';
 
 type Column<Row> = keyof Row & string;
 type Flat<T> = { [Name in keyof T]: T[Name] } & {};
@@ -9,33 +10,6 @@ type With<Doc, Name extends string, Value> = Flat<
 >;
 /** From the parent's columns to the child's. */
 type On<Parent, Child> = { readonly [Name in Column<Parent>]?: Column<Child> };
-
-export interface Relation {
-  readonly kind: 'one' | 'many';
-  readonly name: string;
-  readonly child: Definition;
-  readonly on: Readonly<Record<string, string | undefined>>;
-}
-
-/** Each step sees the document that those before it have made. */
-export type Step =
-  | Relation
-  | { readonly kind: 'pick'; readonly names: readonly string[] }
-  | { readonly kind: 'where'; test(document: unknown): boolean }
-  | { readonly kind: 'computed'; readonly name: string; compute(document: unknown): unknown }
-  | { readonly kind: 'only'; readonly name: string };
-
-export interface Definition {
-  readonly table: string;
-  readonly key?: readonly string[];
-  readonly orderBy?: readonly string[];
-  readonly optional?: readonly string[];
-  readonly steps: readonly Step[];
-}
-
-export function tablesOf({ table, steps }: Definition): string[] {
-  return [...new Set([table, ...steps.flatMap((step) => ('child' in step ? tablesOf(step.child) : []))])];
-}
 
 /**
  * How a table's rows become documents. Each method returns a new view, and sees the document as the calls before it
@@ -55,7 +29,12 @@ export class View<Row, Doc = Row, Key = Partial<Row>> {
 
   /** The tables that it reads, each once, with the root's first. */
   get tables(): string[] {
-    return tablesOf(this.definition);
+    return [...placesOf(this.definition).keys()];
+  }
+
+  /** Where it first uses each of them, in words, for `capturePostgres` to name in its messages. */
+  get places(): Record<string, string> {
+    return Object.fromEntries(placesOf(this.definition));
   }
 
   /** Keeps only these fields. Columns that nothing sees or joins on are not stored. */

@@ -5,7 +5,7 @@ import { type PostgresOptions, slotName } from './options.ts';
 import { BEGINNING, type LogPlace, type Position } from './position.ts';
 import { publish, unpublished } from './setup/publication.ts';
 import { checkReaches, checkServer, checkUnclaimed, createSlot, dropSlot, findSlot, takeOver } from './setup/slot.ts';
-import { checkIdentity, findTables, type Table } from './setup/tables.ts';
+import { checkIdentity, findTable, placing, type Table } from './setup/tables.ts';
 import {
   BEGIN_SNAPSHOT,
   holdTables,
@@ -34,7 +34,7 @@ export class Reader implements SourceReader<Outgoing, Position> {
   readonly #feed: Session;
   readonly #slot: string;
   readonly #source: Source;
-  #tables: readonly Table[] = [];
+  readonly #tables: Table[] = [];
   #position: Position;
   #stream: ChangeStream | undefined;
   #onCommit: ((position: Position) => void) | undefined;
@@ -43,7 +43,7 @@ export class Reader implements SourceReader<Outgoing, Position> {
   static async open(options: PostgresOptions, position: Position | undefined, context: SourceContext): Promise<Reader> {
     const reader = new Reader(options, position ?? BEGINNING, context);
     try {
-      await reader.#connect(options.tables, position === undefined);
+      await reader.#connect(options, position === undefined);
       return reader;
     } catch (error) {
       await reader.close();
@@ -76,13 +76,14 @@ export class Reader implements SourceReader<Outgoing, Position> {
   };
 
   /** Finds every reason to refuse before anything in the database is changed. */
-  async #connect(names: readonly string[], isNew: boolean): Promise<void> {
+  async #connect({ tables, places }: PostgresOptions, isNew: boolean): Promise<void> {
     const control = this.#control;
     await control.connect();
-    this.#tables = await findTables(control, names);
+    for (const name of new Set(tables))
+      this.#tables.push(await findTable(control, name).catch(placing(places?.[name])));
     if (this.#context.untilCaughtUp) return this.#feed.connect();
     await checkServer(control);
-    for (const table of this.#tables) await checkIdentity(control, table);
+    for (const table of this.#tables) await checkIdentity(control, table).catch(placing(places?.[table.name]));
     if (isNew) await checkUnclaimed(control, this.#slot);
     await this.#feed.connect();
     this.#watcher = setInterval(() => this.#watch().catch((error) => this.#stream?.fail(error)), WATCH_MS);

@@ -133,6 +133,8 @@ test('a document that is too large, or lacks a value that was never sent, is aud
   expect(await app.store().get({ id: 2 })).toEqual({ id: 2, note: '', items: [] });
   expect((await app.store('documents.withheld').entries()).size).toBe(2);
 
+  expect(app.logged).toEqual([expect.stringContaining('A row has changed that the view has never been sent')]);
+
   const mended = await app.commit(update('orders', { id: 2, note: '' }), update('orders', { id: 3, note: 'sent' }));
   expect(valuesOf(mended)).toEqual([{ id: 3, note: 'sent', items: [] }]);
   expect((await app.store('documents.withheld').entries()).size).toBe(0);
@@ -145,4 +147,16 @@ test('with `latest`, transactions that queue up share a write', async () => {
   const documents = await app.commit(update('orders', { id: 1, n: 21 }));
   expect(documents.length).toBeLessThan(21);
   expect(documents.at(-1)).toMatchObject({ value: { n: 21 }, transaction: '21' });
+});
+
+test('a root is built once for a transaction, however many of its rows that changes, and no other is', async () => {
+  const built: unknown[] = [];
+  const app = scene(
+    orders.where(({ id }) => built.push(id) > 0),
+    TABLES,
+  );
+  await app.snapshot([1, 2].map((id) => read('orders', { id, n: 0 })));
+  const items = range(40).map((id) => insert('items', { id, order_id: 2 }));
+  await app.commit(update('orders', { id: 2, n: 1 }), ...items, update('orders', { id: 2, n: 2 }));
+  expect(built).toEqual([1, 2, 2]);
 });

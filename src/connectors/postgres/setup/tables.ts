@@ -25,7 +25,7 @@ const FIND = `
     EXISTS (SELECT FROM pg_index WHERE indrelid = c.oid AND (indisprimary OR indisreplident)) AS keyed,
     relkind IN ('r', 'p') AND relpersistence = 'p' AS logged, row_security_active(c.oid) AS filtered,
     has_schema_privilege(n.oid, 'USAGE') AND has_table_privilege(c.oid, 'SELECT') AS readable
-  FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace WHERE nspname || '.' || relname = ANY ($1)`;
+  FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace WHERE nspname || '.' || relname = $1`;
 
 /** Of a table and its partitions, those whose log would not say which row changed, or not by its primary key. */
 const UNIDENTIFIED = `
@@ -50,18 +50,23 @@ export function unfit(message: string): TailraceError {
   return new TailraceError('DATABASE_UNFIT', message);
 }
 
-export async function findTables(session: Session, names: readonly string[]): Promise<Table[]> {
-  const found = await session.rows<Found>(FIND, [names]);
-  return [...new Set(names)].map((name) => {
-    const table = found.find((candidate) => candidate.name === name);
-    if (!table) {
-      const fix =
-        "Create it, or correct 'tables': each is schema.table, in the catalog's letter case and without quotes.";
-      throw new TailraceError('INVALID_SETTING', `The database '${session.database}' has no table ${name}. ${fix}`);
-    }
-    checkAccess(table, session.user);
-    return table;
-  });
+export async function findTable(session: Session, name: string): Promise<Table> {
+  const [table] = await session.rows<Found>(FIND, [name]);
+  if (!table) {
+    const fix =
+      "Create it, or correct its name: that is schema.table, in the catalog's letter case and without quotes.";
+    throw new TailraceError('INVALID_SETTING', `The database '${session.database}' has no table ${name}. ${fix}`);
+  }
+  checkAccess(table, session.user);
+  return table;
+}
+
+/** Has a refusal start with where its table was asked for. */
+export function placing(place: string | undefined): (error: unknown) => never {
+  return (error) => {
+    if (place === undefined || !(error instanceof TailraceError)) throw error;
+    throw new TailraceError(error.code, `${place}: ${error.message}`, { cause: error });
+  };
 }
 
 function checkAccess({ sql, schema, logged, readable, filtered }: Found, user: string): void {
