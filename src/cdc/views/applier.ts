@@ -1,5 +1,5 @@
 import type { Logger } from '../../index.ts';
-import { isSameList } from './catalog.ts';
+import { isSameList, START_AFRESH } from './catalog.ts';
 import { deletedId, idIn, newId } from './keys.ts';
 import type { Table } from './layout.ts';
 import { type Image, imageOf, type RawChange } from './records.ts';
@@ -12,6 +12,9 @@ import { badView, mayBeSameTable } from './tree.ts';
 import { UNKNOWN, type Values } from './values.ts';
 
 const DISPLACED = 'row:';
+const NEVER_SENT =
+  'A row has changed that the view has never been sent. If the topics do not go back to a snapshot, the documents lack rows until one is taken';
+const SENT_AGAIN = `A snapshot has sent a row again. If the topics lack changes from before it, as after a new replication slot, rows that were deleted meanwhile stay in the documents. In that case, ${START_AFRESH}`;
 
 /** Applies changes to the stored rows, and notes what they touch. */
 export class Applier {
@@ -21,7 +24,7 @@ export class Applier {
   readonly #rows: Rows;
   readonly #touched: Touched;
   readonly #logger: Logger;
-  readonly #warnedOf = new Set<string>();
+  readonly #warned = new Set<string>();
 
   constructor(setup: Setup, { shared, logger }: Running, schema: Schema, rows: Rows, touched: Touched) {
     this.#setup = setup;
@@ -84,7 +87,7 @@ export class Applier {
   /** A change of key comes as a delete and then an insert, which lacks the TOASTed values that have stayed the same. */
   #delete(table: Table, change: RawChange, cursor: Cursor): void {
     const gone = table.idColumns.length > 0 && this.#remove(table, deletedId(table, change), change, cursor);
-    if (!gone) this.#noteStranger(table, cursor);
+    if (!gone && !cursor.inSnapshot) this.#warn(NEVER_SENT, table);
     this.#stores.deleted.set(gone ? [table.prefix, ...gone] : ['']);
   }
 
@@ -104,7 +107,8 @@ export class Applier {
     else if (!moved && change.unavailable)
       former = (cursor.inSnapshot && current) || (this.#lastDeleted(table) ?? current);
 
-    if (isUpdate && !former) this.#noteStranger(table, cursor);
+    if (isUpdate && !former && !cursor.inSnapshot) this.#warn(NEVER_SENT, table);
+    if (change.op === 'read' && former) this.#warn(SENT_AGAIN, table);
 
     const row = valuesOf(table, after);
     for (const slot of isPartial ? table.columnSlots : table.slotsOf(change.unavailable ?? [])) {
@@ -114,11 +118,9 @@ export class Applier {
     this.#keep(table, id, current, rows, cursor);
   }
 
-  #noteStranger({ stored: { name } }: Table, { inSnapshot }: Cursor): void {
-    if (inSnapshot || this.#warnedOf.has(name)) return;
-    this.#warnedOf.add(name);
-    const advice = 'If the topics do not go back to a snapshot, the documents lack rows until one is taken';
-    this.#logger.warn({ table: name }, `A row has changed that the view has never been sent. ${advice}`);
+  #warn(warning: string, { stored: { name } }: Table): void {
+    if (!this.#warned.has(name + warning)) this.#logger.warn({ table: name }, warning);
+    this.#warned.add(name + warning);
   }
 
   #lastDeleted({ prefix }: Table): Values | undefined {

@@ -5,7 +5,7 @@ import { badView, type Node } from './tree.ts';
 const VERSION = 1;
 
 export const START_AFRESH =
-  'build the documents afresh: run `tailrace reset`, and start on new topics, with a new snapshot';
+  'build the documents afresh: run `tailrace reset`, and start with a new snapshot in new topics (straight from Postgres, give a new `prefix`)';
 
 /** What is known of a table, and how its rows are stored. */
 export interface StoredTable {
@@ -68,7 +68,7 @@ export function changedCatalog(before: Catalog, nodes: readonly Node[], fingerpr
   const refuse = (node: Node, need: string): never => {
     throw new TailraceError(
       'TOPOLOGY_CHANGED',
-      `${placeOf(node)}: ${need}. Undo that change, or ${START_AFRESH}. The present topics will do if they have every change since their snapshot.`,
+      `${placeOf(node)}: ${need}. Undo that change, or ${START_AFRESH}. A connector's present topics will do if they have every change since their snapshot.`,
     );
   };
   const root = before.tables[0].name;

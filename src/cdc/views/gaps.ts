@@ -42,7 +42,7 @@ export class Gaps {
 
     const advice =
       `No more documents are written, since they could be ones that the database never held. ${cause} ` +
-      `To mend them, ${START_AFRESH}. The present topics will do if they go back to their snapshot, and the missing records have come since. ` +
+      `To mend them, ${START_AFRESH}. A connector's present topics will do if they go back to their snapshot, and the missing records have come since. ` +
       `To go on without those records, start with --set accept-gaps=${gaps.seen} (the option acceptGaps).`;
     if (!gaps.reported) emitTo(audit, { reason: 'held', detail: advice, id });
     gaps.reported = true;

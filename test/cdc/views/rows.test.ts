@@ -19,6 +19,14 @@ test('nothing comes out of a snapshot until it is whole', async () => {
   expect(await app.store().get({ id: 1 })).toEqual({ id: 1, items });
 });
 
+test('a later snapshot mends rows, and warns that it cannot show a delete', async () => {
+  const app = scene(orders, TABLES);
+  await app.snapshot([1, 2].map((id) => read('orders', { id, n: 0 })));
+  expect(app.logged).toEqual([]);
+  expect(await app.snapshot([read('orders', { id: 1, n: 1 })])).toMatchObject([{ value: { n: 1 }, transaction: null }]);
+  expect(app.logged).toEqual([expect.stringMatching(/deleted meanwhile stay in the documents.*a new `prefix`/)]);
+});
+
 test('values keep their spelling, and match however they are spelled', async () => {
   const app = scene(orders, TABLES);
   const id = 9007199254740993n;
