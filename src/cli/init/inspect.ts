@@ -1,5 +1,5 @@
 import { invalidUrl } from '../../connectors/postgres/options.ts';
-import { checkIdentity, findTables } from '../../connectors/postgres/setup/tables.ts';
+import { checkIdentity, findTable } from '../../connectors/postgres/setup/tables.ts';
 import { Session } from '../../connectors/postgres/wire/session.ts';
 import { messageOf, TailraceError } from '../../errors.ts';
 import { type Catalog, findRoot, readCatalog, type Table } from './catalog.ts';
@@ -32,7 +32,7 @@ export async function inspect(url: string, rootName: string): Promise<{ catalog:
 
 /** Throws what would otherwise stop the starter when it first runs. */
 async function checkFit(session: Session, { name, key }: Table): Promise<void> {
-  const [table] = await findTables(session, [name]);
+  const table = await findTable(session, name);
   if (key.length === 0) {
     const fix = `ALTER TABLE ${table.sql} ADD PRIMARY KEY (...);`;
     throw new TailraceError('DATABASE_UNFIT', `A view needs a key to tell the rows of ${name} apart. Run: ${fix}`);
