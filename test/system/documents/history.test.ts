@@ -12,7 +12,7 @@ import { seededRandom } from '../../../src/random.ts';
 import { uniqueName } from '../support/load.ts';
 import { readTopic, waitForRecords } from '../support/read.ts';
 import { type Instance, startInstance } from '../support/tailrace.ts';
-import { ADD_COLUMN, type Commit, changesIn, commit, LARGE, randomStatements, VIEW } from './invoices.ts';
+import { ADD_COLUMN, type Commit, changesIn, commit, LARGE, REFILL, randomStatements, VIEW } from './invoices.ts';
 
 const SEED = Number(process.env.DOCUMENTS_SEED ?? 1);
 const brokers = inject('brokers');
@@ -86,14 +86,17 @@ it(`writes the documents that SQL gave in each transaction, on two instances und
   await waitForRecords(brokers, appId, 1, patience);
   const surelyStreamed = history.length;
 
-  const milestones = [LARGE, ['TRUNCATE payments'], ADD_COLUMN, ['TRUNCATE customers, lines'], ['TRUNCATE invoices']];
-  for (const [round, at] of [0, 1].entries()) {
+  const milestones = [
+    [['TRUNCATE payments'], ADD_COLUMN, LARGE],
+    [['TRUNCATE customers, lines'], ['TRUNCATE invoices'], REFILL],
+  ];
+  for (const [at, round] of milestones.entries()) {
     await sharing();
-    for (const statements of milestones.splice(0, 3)) {
+    for (const statements of round) {
       await runRandom(30);
       await run(statements);
     }
-    await replace(instances[at], { keepsDisk: round === 0 });
+    await replace(instances[at], { keepsDisk: at === 0 });
     await runRandom(40);
   }
   await sharing();
@@ -139,6 +142,6 @@ it(`writes the documents that SQL gave in each transaction, on two instances und
     const polling = { timeout: patience.timeoutMs, interval: 250, message: read.name };
     await expect.poll(async () => Object.fromEntries(await read()), polling).toEqual(documents);
   }
-  expect(Object.keys(documents).length).toBeGreaterThan(0);
+  expect(Object.keys(documents).length).toBeGreaterThan(20);
   expect(await readTopic(brokers, `${appId}.audit`)).toEqual([]);
 }, 600_000);

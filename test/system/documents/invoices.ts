@@ -36,6 +36,10 @@ export const LARGE = [
 ];
 /** The log has a new column's value only for rows that are written afterwards. */
 export const ADD_COLUMN = ['ALTER TABLE products ADD colour text', "UPDATE products SET colour = 'red'"];
+export const REFILL = [
+  "INSERT INTO invoices SELECT i, i % 7, '2026-04-01', long(i) FROM generate_series(20, 40) i",
+  "INSERT INTO lines SELECT i, 1, 'p' || i % 7, 1, NULL FROM generate_series(20, 40) i",
+];
 
 /** One to five statements, on so few keys that rows keep losing and finding each other. */
 export function randomStatements(random: () => number): string[] {
@@ -60,7 +64,7 @@ export function randomStatements(random: () => number): string[] {
     () => `UPDATE invoices SET customer_id = ${orNull(customer())} WHERE id = ${invoice()}`,
     () => `UPDATE invoices SET notes = ${text()} WHERE id = ${invoice()}`,
     () => `UPDATE invoices SET id = ${invoice()} WHERE id = ${invoice()}`,
-    () => 'UPDATE invoices SET id = -id; UPDATE invoices SET id = 11 + id',
+    () => 'UPDATE invoices SET id = -id WHERE id <= 10; UPDATE invoices SET id = 11 + id WHERE id < 0',
     () => 'UPDATE invoices SET due = due + 1; UPDATE invoices SET due = due - 1',
     () => `UPDATE lines SET quantity = quantity + 1, sku = ${sku()} WHERE invoice_id = ${invoice()}`,
     () => `UPDATE lines SET (invoice_id, position) = ${line()} WHERE (invoice_id, position) = ${line()}`,
