@@ -100,8 +100,11 @@ export interface CommitEvent {
   readonly counts: readonly TableCount[];
   /** The highest ordinal that one of its changes can have, where the format tells. */
   readonly lastOrdinal?: number;
-  /** Set if it stands for no transaction, and only says that the log has been read up to `position`. */
-  readonly heartbeat?: true;
+  /**
+   * Set if it stands for no transaction, and only says that the log has been read up to `position`. The `first` says
+   * that reading began there, so it does not continue any marker before it.
+   */
+  readonly heartbeat?: 'first' | 'later';
   /** In words, why the counts cannot be trusted. The transaction is then audited as inconsistent. */
   readonly contradiction?: string;
 }

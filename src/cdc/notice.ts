@@ -6,10 +6,10 @@ export interface SnapshotEnd {
   readonly notice: 'snapshot-end';
 }
 
-/** Something was audited rather than delivered, so what follows may build on changes that never came. */
+/** Something was lost, or audited rather than delivered, so what follows may build on changes that never came. */
 export interface Gap {
   readonly notice: 'gap';
-  /** The transaction. Null for an unreadable record. */
+  /** The transaction. Null if that is not known, as for an unreadable record. */
   readonly id: string | null;
   /** As in the audit record. */
   readonly reason: string;

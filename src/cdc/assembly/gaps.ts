@@ -16,6 +16,16 @@ export function gapForLostMarker(id: string): Gap {
   );
 }
 
+export const GAP_BEFORE_NEW_SLOT: Gap = {
+  notice: 'gap',
+  id: null,
+  reason: 'incomplete',
+  detail:
+    'The Postgres source has started afresh in topics that hold an earlier run, and nothing tells of the rows that ' +
+    "were deleted in between. Give it a new 'prefix', or delete those topics, and reset the application.",
+  tables: null,
+};
+
 /** A gap that ends no transaction. */
 export function strayGap(gap: Gap, timestamp: number): Skip {
   return { kind: 'skip', id: '', number: null, timestamp, gap, stray: true };

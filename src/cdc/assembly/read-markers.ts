@@ -16,7 +16,7 @@ import type { Gap } from '../notice.ts';
 import { countDuplicate } from './audit.ts';
 import { recall } from './finished.ts';
 import { type Fragments, withFragment } from './fragments.ts';
-import { auditing, gapForLostMarker, strayGap } from './gaps.ts';
+import { auditing, GAP_BEFORE_NEW_SLOT, gapForLostMarker, strayGap } from './gaps.ts';
 import type { Doubts, MarkerProgress } from './messages.ts';
 import { advance, type LogHead, noteSeen, noveltyOf, type SeenStores, seenStores, wasSeen } from './seen-markers.ts';
 import { dialectTopic, type Setup } from './setup.ts';
@@ -153,6 +153,9 @@ function onCommit(event: CommitEvent, latest: Latest, context: Numbering, setup:
     return false;
   }
 
+  if (event.heartbeat === 'first' && latest.position !== null && setup.notices) {
+    numberGap(GAP_BEFORE_NEW_SLOT, latest, context, setup);
+  }
   // Postgres sends one transaction at a time, so any that began before this one has lost its end.
   if (begunBefore > 0 && setup.notices && setup.format === 'debezium-postgres') {
     for (const id of new Set(latest.open.splice(0, begunBefore))) {

@@ -53,6 +53,11 @@ export class ChangeStream {
     copiedAt: bigint | undefined,
   ): AsyncGenerator<[Outgoing[], LogPlace]> {
     const transcriber = new Transcriber(this.#start);
+    if (source.heartbeats && this.#start.lastCommit === null) {
+      const first: Outgoing[] = [];
+      transcriber.beatBeyond(0n, first);
+      yield [first, transcriber.place];
+    }
     let last = { lsn: -1n, at: 0 };
     for (let silentWaits = 0; silentWaits < MAX_SILENT_WAITS; ) {
       const messages = await this.#flow.take(IDLE_MS);

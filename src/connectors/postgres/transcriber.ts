@@ -65,7 +65,7 @@ export class Transcriber {
   /** Writes a heartbeat if the log has been read beyond `lsn`, and no marker says so. */
   beatBeyond(lsn: bigint, out: Outgoing[]): void {
     if (this.#unfinished || this.#lsn <= lsn || (this.#lastCommit ?? 0n) > lsn) return;
-    out.push(...heartbeat(this.#lsn));
+    out.push(...heartbeat(this.#lsn, this.#lastCommit === null));
     this.#lastCommit = this.#lsn;
   }
 

@@ -191,6 +191,12 @@ describe('a gap', () => {
       ['end', '7', 'gap 8 incomplete', '9', 'gap 8 incomplete'],
     ));
 
+  it("comes where the Postgres source starts afresh after an earlier run's markers", () =>
+    expectStory(
+      [end(0, 10, {}, { first: true }), ...commit(7, 20), end(0, 30, {}, { first: true }), ...commit(8, 40)],
+      ['end', '7', 'gap null incomplete', '8'],
+    ));
+
   it('for an unreadable row or change comes between its neighbours in the partition', () =>
     expectStory(
       [line('p.public.b', '{'), ...commit(7, 20), line('p.public.a', '{'), ...commit(8, 30)],

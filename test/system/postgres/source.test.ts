@@ -96,6 +96,7 @@ it('marks the last row of each table and of the snapshot, and on request writes 
   const lsn = Number(await db.sql("INSERT INTO other VALUES (1); SELECT pg_current_wal_insert_lsn() - '0/0'"));
   await source.until(() => Number(source.markers.at(-1)?.id.split(':')[1]) >= lsn);
   expect(source.markers.at(-1)).toMatchObject({ id: expect.stringMatching(/^0:/), event_count: 0 });
+  expect(source.markers.filter(({ first }) => first)).toEqual([source.markers[1]]);
   expect(source.rows('days')).toEqual([
     { id: 1, day: '2026-03-04', times: ['2026-03-04T09:12:45.000'] },
     { id: 2, day: 'infinity', times: null },

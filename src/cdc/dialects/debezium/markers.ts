@@ -39,8 +39,10 @@ export class MarkerReader {
     const committedAt = time.isAbsent() ? null : countIn(time, 'ts_ms');
     if (committedAt !== null && committedAt > MAX_TIME) throw badField(time.raw(), 'ts_ms', 'a time in milliseconds');
     const position = this.#database.position(id);
-    if (transactionId === HEARTBEAT_ID && counts.length === 0)
-      return { kind: 'commit', transactionId, position, committedAt, counts, heartbeat: true };
+    if (transactionId === HEARTBEAT_ID && counts.length === 0) {
+      const heartbeat = JSON.parse(payload.toString()).first === true ? 'first' : 'later';
+      return { kind: 'commit', transactionId, position, committedAt, counts, heartbeat };
+    }
     const contradiction = unlistedChanges(total, counts);
     return {
       kind: 'commit',

@@ -44,8 +44,8 @@ export function endMarker(transaction: Transaction, lsn: bigint): Outgoing {
   return marker('END', transaction, lsn, `${transaction.total},"data_collections":[${tables}]`);
 }
 
-/** An empty transaction, which says that the log has been read up to `lsn`. */
-export function heartbeat(lsn: bigint): Outgoing[] {
+/** An empty transaction, which says that the log has been read up to `lsn`. A slot's first says so. */
+export function heartbeat(lsn: bigint, isFirst: boolean): Outgoing[] {
   const empty = {
     xid: Number(HEARTBEAT_ID),
     micros: `${Date.now()}000`,
@@ -53,7 +53,10 @@ export function heartbeat(lsn: bigint): Outgoing[] {
     counts: new Map(),
     total: 0,
   };
-  return [beginMarker(empty, lsn), endMarker(empty, lsn)];
+  return [
+    beginMarker(empty, lsn),
+    marker('END', empty, lsn, `0,"data_collections":[]${isFirst ? ',"first":true' : ''}`),
+  ];
 }
 
 function marker(status: string, { xid, micros }: Transaction, lsn: bigint, counts: string): Outgoing {
