@@ -26,7 +26,9 @@ export default defineTopology({ name: 'documents', settings }, (given) => {
   const documents = assembleDocuments(view, { ...cdc, audit, versions, acceptGaps, maxBytes: MAX_BYTES });
 
   const [fitting, oversized] = partition(documents, ({ json }) => Buffer.byteLength(json ?? '') <= maxBytes);
-  const detail = `The document is over ${maxBytes} bytes, so the topic keeps any earlier one. Raise 'max-bytes' and the topic's max.message.bytes.`;
+  const detail =
+    `The document is over ${maxBytes} bytes, so the topic keeps any earlier one. ` +
+    "To let its next version through, raise 'max-bytes' and the topic's max.message.bytes.";
   const tooLarge = oversized.pipe(map(({ key, transaction: id }) => ({ reason: 'oversized', detail, id, key })));
   return [
     ...capture,

@@ -32,7 +32,10 @@ describe('after a quarantined transaction', () => {
     expect(await app.store('documents.progress').get(0)).toMatchObject({ count: 0 });
     const [{ detail }, ...more] = app.audit().filter(({ reason }) => reason === 'held');
     expect(more).toEqual([]);
-    expect(app.logged).toContain(detail);
+    const reminders = () => app.logged.filter((line) => line === detail).length;
+    const before = reminders();
+    await app.advance(60_000);
+    expect([before > 0, reminders()]).toEqual([true, before + 1]);
 
     const acceptGaps = Number(/--set accept-gaps=(\d+)/.exec(detail)?.[1]);
     expect(valuesOf(await app.redeploy(orders, { acceptGaps })).map((value) => value.total)).toEqual([5, 6]);

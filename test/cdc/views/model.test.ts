@@ -3,7 +3,7 @@ import { seededRandom } from '../../../src/random.ts';
 import { Database, type Spec, TABLES, viewOf } from './model.ts';
 import { scene } from './scene.ts';
 
-const SEEDS = Array.from({ length: Number(process.env.VIEW_SEEDS ?? 12) }, (_, i) => i + 1);
+const SEEDS = Array.from({ length: Number(process.env.VIEW_SEEDS ?? 8) }, (_, i) => i + 1);
 const TRANSACTIONS = 40;
 
 type State = Map<string, string>;

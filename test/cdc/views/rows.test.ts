@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { view } from '../../../src/cdc/index.ts';
+import { dialectFor, view } from '../../../src/cdc/index.ts';
 import { KeyedProcessor } from '../../../src/dsl/keyed-processor.ts';
 import { insert, read, remove, scene, TOASTED, truncate, update, valuesOf } from './scene.ts';
 
@@ -167,4 +167,31 @@ test('a root is built once for a transaction, however many of its rows that chan
   const items = range(40).map((id) => insert('items', { id, order_id: 2 }));
   await app.commit(update('orders', { id: 2, n: 1 }), ...items, update('orders', { id: 2, n: 2 }));
   expect(built).toEqual([1, 2, 2]);
+});
+
+test("in a format other than Debezium's, an update may leave columns out, and may change a key that is plain text", async () => {
+  const postgres = dialectFor('debezium-postgres');
+  const format = {
+    readChange: (record) =>
+      postgres.readChange({ ...record, key: Buffer.from(String(JSON.parse(record.key).id)), header: () => undefined }),
+    readMarkers: (record) => postgres.readMarkers(record),
+    isTopicOf: (table, topic) => postgres.isTopicOf(table, topic),
+  };
+  const app = scene(view('public.orders'), ['orders'], { format });
+  await app.snapshot([read('orders', { a: 5, id: 1, b: 6 })]);
+  expect(valuesOf(await app.commit(update('orders', { id: 1, b: 7 })))).toEqual([{ a: 5, id: 1, b: 7 }]);
+  expect(await app.commit({ ...update('orders', { id: 2 }), before: { id: 1 } })).toMatchObject([
+    { key: { id: 1 }, value: null },
+    { key: { id: 2 }, value: { a: 5, id: 2, b: 7 } },
+  ]);
+  await expect(app.commit(insert('orders', { a: 0, id: 3, b: 0 }, { id: 0 }))).rejects.toThrow(
+    'a change has the key "0"',
+  );
+});
+
+test('a dropped column that a relation goes by stops the view, until the relation is taken out', async () => {
+  const app = scene(orders, TABLES);
+  await app.snapshot([read('orders', { id: 1 }), read('items', { id: 1, order_id: 1 })]);
+  await expect(app.commit(update('items', { id: 1 }))).rejects.toThrow(/no column 'order_id'.* Take the relation out/);
+  expect(valuesOf(await app.redeploy(view('public.orders')))).toEqual([{ id: 1 }]);
 });
