@@ -48,9 +48,12 @@ it.each([
   expect(code).toBe(2);
 });
 
-it('so does a table that Postgres could not publish', async () => {
-  const { tables, places } = readView(viewWith({ extra: { many: 'public.notes', on: { id: 'staff_id' } } }));
-  await expect(driveSource('firm', { connection: url, tables, places }).streaming()).rejects.toThrow(
-    'At reports.extra in the view: The table public.notes has no replica identity',
+it.each([
+  [{ id: 'staff_id' }, 'The table public.notes has no replica identity'],
+  [{ id: 'staf_id' }, "The table public.notes has no column 'staf_id'"],
+])('so does one that the catalog shows, before any row is read (%#)', async (on, words) => {
+  const { tables, uses } = readView(viewWith({ extra: { many: 'public.notes', on } }));
+  await expect(driveSource('firm', { connection: url, tables, uses }).streaming()).rejects.toThrow(
+    `At reports.extra in the view: ${words}`,
   );
 });

@@ -30,7 +30,7 @@ interface Input {
 /** Where the tables' changes come from: a connector's topics, or a Postgres that is read here. */
 export function inputOf(
   settings: SettingsOf<typeof inputSettings>,
-  { tables, places }: Pick<View<unknown>, 'tables' | 'places'>,
+  { tables, uses }: Pick<View<unknown>, 'tables' | 'uses'>,
   output: string,
 ): Input {
   const { format, topics, markers, registry, order, timeout, onTimeout, slot, prefix = `${output}.cdc` } = settings;
@@ -44,7 +44,7 @@ export function inputOf(
     throw new TailraceError('INVALID_SETTING', `There are no changes to read. ${choices}`);
   }
   return {
-    capture: capturePostgres({ connection, tables, places, prefix, slot, times: 'iso', heartbeats: true }),
+    capture: capturePostgres({ connection, tables, uses, prefix, slot, times: 'iso', heartbeats: true }),
     cdc: { ...waiting, ...capturedTopics({ prefix, tables }) },
   };
 }

@@ -1,5 +1,5 @@
 import { TailraceError } from '../../index.ts';
-import { placeOf, placesOf } from './definition.ts';
+import { placeOf, tablesOf } from './definition.ts';
 import { badView, type Node } from './tree.ts';
 
 const VERSION = 1;
@@ -51,7 +51,7 @@ export function isSameList(a: readonly string[], b: readonly string[]): boolean 
 }
 
 export function firstCatalog(nodes: readonly Node[], fingerprint: string): Catalog {
-  const tables = [...placesOf(nodes[0].definition).keys()].map((name, number) =>
+  const tables = tablesOf(nodes[0].definition).map((name, number) =>
     withSlots({ name, number, key: [], columns: [], dropped: [], slots: [] }, usesOf(name, nodes)),
   );
   return { v: VERSION, fingerprint, tables, indexes: [] };
@@ -73,7 +73,7 @@ export function changedCatalog(before: Catalog, nodes: readonly Node[], fingerpr
   };
   const root = before.tables[0].name;
   if (nodes[0].definition.table !== root) refuse(nodes[0], `the documents so far are of the table ${root}`);
-  const tables = [...placesOf(nodes[0].definition).keys()].map((name) => {
+  const tables = tablesOf(nodes[0].definition).map((name) => {
     const uses = usesOf(name, nodes);
     const table = before.tables.find((stored) => stored.name === name);
     if (!table) return refuse(uses[0], `it now needs the table ${name}, whose rows were not kept`);

@@ -28,13 +28,7 @@ export function placeOf({ path }: { readonly path: readonly string[] }): string 
   return path.length === 0 ? "At the view's root" : `At ${path.join('.')} in the view`;
 }
 
-/** Each table with the first place where it is used, starting with the root's. */
-export function placesOf(
-  { table, steps }: Definition,
-  path: readonly string[] = [],
-  places = new Map<string, string>(),
-): Map<string, string> {
-  if (!places.has(table)) places.set(table, placeOf({ path }));
-  for (const step of steps) if ('child' in step) placesOf(step.child, [...path, step.name], places);
-  return places;
+/** Each once, starting with the root's. */
+export function tablesOf({ table, steps }: Definition): string[] {
+  return [...new Set([table, ...steps.flatMap((step) => ('child' in step ? tablesOf(step.child) : []))])];
 }

@@ -19,6 +19,9 @@ export const texts: Codec<Values> = {
 const INTEGER = /^-?\d+$/;
 const QUOTED_INTEGER = /^"(?:0|-?[1-9]\d*)"$/;
 const DECIMAL = /^(-?)(\d+)(?:\.(\d+))?(?:[eE]([+-]?\d{1,3}))?$/;
+const NUMBER = /^(?:-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d{1,3})?|-?Infinity|NaN)$/;
+/** Where Postgres puts them, with all finite numbers at 0. */
+const NOT_FINITE: Readonly<Record<string, number>> = { '-Infinity': -1, Infinity: 1, NaN: 2 };
 const UTC_TIME = /^\d{4}-\d\d-\d\dT[\d:.]+Z$/;
 
 /** One spelling for values that are equal, such as 31, 31.0, 3.1E1 and "31". Undefined for null, which equals nothing. */
@@ -52,6 +55,7 @@ function plainDecimal(text: string): string | undefined {
 }
 
 function compareDecimals(a: string, b: string): number {
+  if (a in NOT_FINITE || b in NOT_FINITE) return (NOT_FINITE[a] ?? 0) - (NOT_FINITE[b] ?? 0);
   const difference = Number(a) - Number(b);
   if (difference || a === b) return difference || 0;
   const parts = [a, b].map((text) => (plainDecimal(text) as string).split('.'));
@@ -74,7 +78,7 @@ function compareTexts(a: string, b: string): number {
 export function orderOf(column: readonly (string | undefined)[]): (a: number, b: number) => number {
   let values = column.map((value) => (!value || value === 'null' ? null : value[0] === '"' ? unquote(value) : value));
   const allAre = (pattern: RegExp): boolean => values.every((value) => value === null || pattern.test(value));
-  const compare = allAre(DECIMAL) ? compareDecimals : compareTexts;
+  const compare = allAre(NUMBER) ? compareDecimals : compareTexts;
   // The Z would put a whole second after its fractions.
   if (allAre(UTC_TIME)) values = values.map((value) => value?.slice(0, -1) ?? null);
   return (a, b) => {

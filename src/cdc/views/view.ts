@@ -1,6 +1,7 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { Row as AnyRow } from '../transaction.ts';
-import { type Definition, placesOf, type Step } from './definition.ts';
+import { type Definition, placeOf, type Step, tablesOf } from './definition.ts';
+import { nodesOf } from './tree.ts';
 
 type Column<Row> = keyof Row & string;
 type Flat<T> = { [Name in keyof T]: T[Name] } & {};
@@ -29,12 +30,16 @@ export class View<Row, Doc = Row, Key = Partial<Row>> {
 
   /** The tables that it reads, each once, with the root's first. */
   get tables(): string[] {
-    return [...placesOf(this.definition).keys()];
+    return tablesOf(this.definition);
   }
 
-  /** Where it first uses each of them, in words, for `capturePostgres` to name in its messages. */
-  get places(): Record<string, string> {
-    return Object.fromEntries(placesOf(this.definition));
+  /** Each place where it uses a table, with the columns that it needs there, for `capturePostgres` to check. */
+  get uses(): { readonly place: string; readonly table: string; readonly columns: readonly string[] }[] {
+    return nodesOf(this.definition).map((node) => {
+      const { table, optional = [] } = node.definition;
+      const columns = [...node.named].filter((column) => node.joined.has(column) || !optional.includes(column));
+      return { place: placeOf(node), table, columns };
+    });
   }
 
   /** Keeps only these fields. Columns that nothing sees or joins on are not stored. */

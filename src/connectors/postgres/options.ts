@@ -22,8 +22,8 @@ export interface PostgresOptions {
   readonly connection: string | Login;
   /** Each is `schema.table`, in the catalog's letter case and without quotes. */
   readonly tables: readonly string[];
-  /** Where each table was asked for, in words, such as a view's `places`. It starts a message that refuses the table. */
-  readonly places?: Readonly<Record<string, string>>;
+  /** What the tables are for, such as a view's `uses`. A first start checks the columns, and a refusal names the place. */
+  readonly uses?: readonly { readonly place: string; readonly table: string; readonly columns: readonly string[] }[];
   /** Starts the names of the topics. */
   readonly prefix: string;
   /** For the table topics that do not exist yet. */

@@ -5,7 +5,7 @@ import { type PostgresOptions, slotName } from './options.ts';
 import { BEGINNING, type LogPlace, type Position } from './position.ts';
 import { publish, unpublished } from './setup/publication.ts';
 import { checkReaches, checkServer, checkUnclaimed, createSlot, dropSlot, findSlot, takeOver } from './setup/slot.ts';
-import { checkIdentity, findTable, placing, type Table } from './setup/tables.ts';
+import { checkColumns, checkIdentity, findTable, placing, type Table } from './setup/tables.ts';
 import {
   BEGIN_SNAPSHOT,
   holdTables,
@@ -76,14 +76,20 @@ export class Reader implements SourceReader<Outgoing, Position> {
   };
 
   /** Finds every reason to refuse before anything in the database is changed. */
-  async #connect({ tables, places }: PostgresOptions, isNew: boolean): Promise<void> {
+  async #connect({ tables, uses = [] }: PostgresOptions, isNew: boolean): Promise<void> {
     const control = this.#control;
     await control.connect();
-    for (const name of new Set(tables))
-      this.#tables.push(await findTable(control, name).catch(placing(places?.[name])));
+    const usesOf = (name: string): typeof uses => uses.filter(({ table }) => table === name);
+    for (const name of new Set(tables)) {
+      const table = await findTable(control, name).catch(placing(usesOf(name)[0]?.place));
+      // Later on, a column that is missing has been dropped, which its reader has to follow.
+      for (const { place, columns } of isNew ? usesOf(name) : [])
+        await checkColumns(control, table, columns).catch(placing(place));
+      this.#tables.push(table);
+    }
     if (this.#context.untilCaughtUp) return this.#feed.connect();
     await checkServer(control);
-    for (const table of this.#tables) await checkIdentity(control, table).catch(placing(places?.[table.name]));
+    for (const table of this.#tables) await checkIdentity(control, table).catch(placing(usesOf(table.name)[0]?.place));
     if (isNew) await checkUnclaimed(control, this.#slot);
     await this.#feed.connect();
     this.#watcher = setInterval(() => this.#watch().catch((error) => this.#stream?.fail(error)), WATCH_MS);

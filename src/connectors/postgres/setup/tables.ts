@@ -46,6 +46,9 @@ const GENERATED_IDENTITY = `
     relreplident = 'f' AND current_setting('server_version_num')::int >= 180000
     OR EXISTS (SELECT FROM pg_index WHERE indrelid = $1 AND (indisprimary OR indisreplident) AND attnum = ANY (indkey)))`;
 
+const COLUMNS = `
+  SELECT attname AS name FROM pg_attribute WHERE attrelid = $1 AND attnum > 0 AND NOT attisdropped ORDER BY attnum`;
+
 export function unfit(message: string): TailraceError {
   return new TailraceError('DATABASE_UNFIT', message);
 }
@@ -59,6 +62,14 @@ export async function findTable(session: Session, name: string): Promise<Table> 
   }
   checkAccess(table, session.user);
   return table;
+}
+
+export async function checkColumns(session: Session, table: Table, wanted: readonly string[]): Promise<void> {
+  const columns = (await session.rows<{ name: string }>(COLUMNS, [table.oid])).map(({ name }) => name);
+  const unknown = wanted.find((column) => !columns.includes(column));
+  if (unknown === undefined) return;
+  const problem = `The table ${table.name} has no column '${unknown}'. It has ${columns.join(', ')}.`;
+  throw new TailraceError('INVALID_SETTING', problem);
 }
 
 /** Has a refusal start with where its table was asked for. */
