@@ -49,7 +49,12 @@ function begin({ timers, timestamp }: Collecting, setup: Setup): Pending {
 }
 
 function onPiece(piece: Piece, context: Collecting, setup: Setup): void {
-  const pending = context.state.pending.get() ?? begin(context, setup);
+  const known = context.state.pending.get();
+  const pending = known ?? begin(context, setup);
+  if (piece.kind === 'unended') {
+    // Once every partition has been read up to now, it shows whether the transaction has changes.
+    return known ? undefined : wait(pending, 'probe', pending.since + CLOCK_SKEW_MS, context);
+  }
   sortIn(piece, pending, context, setup);
   review(pending, context, setup);
 }

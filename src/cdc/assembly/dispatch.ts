@@ -74,6 +74,7 @@ function send(
     const ready: ReadyPart = { kind: 'part', id: context.key, number: marker.number, index, count, timestamp, json };
     if (pending.afterRows) ready.afterRows = true;
     if (setup.notices && marker.position) ready.position = marker.position;
+    if (pending.follows && index === 0) ready.follows = pending.follows;
     context.emitTo(setup.finished, ready, timestamp);
   } else if (verdict !== null && verdict !== 'dropped') {
     audit(verdict, part, changes, context, setup);

@@ -1,7 +1,7 @@
 import type { Unreadable } from '../../index.ts';
 import type { Gap } from '../notice.ts';
 import type { Verdict } from './audit.ts';
-import type { Skip } from './messages.ts';
+import type { Earlier, Skip } from './messages.ts';
 import type { Setup } from './setup.ts';
 
 export function gapFor({ reason, detail }: Verdict, id: string, tables: readonly { table: string }[] | null): Gap {
@@ -29,6 +29,11 @@ export const GAP_BEFORE_NEW_SLOT: Gap = {
 /** A gap that ends no transaction. */
 export function strayGap(gap: Gap, timestamp: number): Skip {
   return { kind: 'skip', id: '', number: null, timestamp, gap, stray: true };
+}
+
+/** Keeps a place in commit order until it is known what has become of a transaction without a marker. */
+export function placeFor(unended: Earlier, number: number): Skip {
+  return { kind: 'skip', id: '', number, timestamp: unended.timestamp, follows: [unended], stray: true };
 }
 
 /** Has a source audit what it cannot read, and with notices leave a gap in its place. */

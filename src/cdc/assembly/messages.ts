@@ -36,7 +36,19 @@ export interface AfterRows {
   afterRows?: true;
 }
 
-export type Piece = (ChangeEvent & AfterRows) | Marker;
+/** A transaction that seems to come before another. */
+export type Earlier = Pick<Predecessor, 'id' | 'timestamp'>;
+
+/** With notices, a transaction's first change in a partition `follows` the transaction before it there. */
+export type ChangePiece = ChangeEvent & AfterRows & { readonly follows?: Earlier };
+
+/** Says that a transaction began, and that a later one has ended. Only with notices. */
+export interface Unended {
+  readonly kind: 'unended';
+  readonly transactionId: string;
+}
+
+export type Piece = ChangePiece | Marker | Unended;
 
 /** The newest marker, which tells every task that the connector has moved on from whatever came before. */
 export interface MarkerProgress {
@@ -54,8 +66,9 @@ export interface ReadyPart extends AfterRows {
   readonly count: number;
   readonly timestamp: number;
   readonly json: Buffer;
-  /** Only with notices. */
+  /** These come only with notices. */
   position?: string;
+  follows?: readonly Earlier[];
 }
 
 /** A transaction that yields no output. It has no number if its marker never came. */
@@ -68,7 +81,8 @@ export interface Skip extends AfterRows {
   /** These and the rest come only with notices. */
   position?: string;
   gap?: Gap;
-  /** Set if it only carries a gap, and ends no transaction. */
+  follows?: readonly Earlier[];
+  /** Set if it only carries a gap or keeps a place, and ends no transaction. */
   readonly stray?: true;
   readonly after?: Predecessor | null;
 }

@@ -69,16 +69,24 @@ export function noteProgress(notices: Noticing, position: string | null | undefi
   notices.untold = true;
 }
 
-export function onNoticeTimer(
-  { clock, label }: Timer,
-  { notices, next, index }: ReleaseCursor,
-  context: Releasing,
-): void {
+/** A reader may stop at a gap, so it first learns how far it has come. */
+export function tellGap({ gap, timestamp }: Skip, cursor: ReleaseCursor, context: Releasing): void {
+  if (!gap || !cursor.notices) return;
+  if (cursor.notices.untold) tellProgress(cursor.notices, cursor, context);
+  context.emit(gap, timestamp);
+}
+
+export function onNoticeTimer({ clock, label }: Timer, cursor: ReleaseCursor, context: Releasing): void {
+  const { notices } = cursor;
   if (!notices) return;
   if (label === WATCH) return watch(notices, context);
   if (clock === 'input') notices.armed = false;
   if (clock !== 'wall') return;
   notices.untold = false;
+  tellProgress(notices, cursor, context);
+}
+
+function tellProgress(notices: Noticing, { next, index }: ReleaseCursor, context: Releasing): void {
   if (notices.open || index > 0) return;
   context.emit({ notice: 'progress', count: next, position: notices.reached }, notices.timestamp);
 }

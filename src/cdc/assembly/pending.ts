@@ -1,7 +1,7 @@
 import type { Codec, MapState } from '../../index.ts';
 import type { ChangeEvent } from '../dialect.ts';
 import type { Verdict } from './audit.ts';
-import { type AfterRows, type Marker, pack, unpack } from './messages.ts';
+import { type AfterRows, type ChangePiece, type Earlier, type Marker, pack, unpack } from './messages.ts';
 import { isBefore } from './setup.ts';
 
 // A transaction keeps its first changes in its own entry, so that a usual one costs a single look-up for each. The
@@ -28,8 +28,11 @@ export interface Dispatch {
 }
 
 export interface Wait {
-  /** Only `check` is on the wall clock. In `settle` the transaction looks whole, but more of it may be on its way. */
-  readonly step: 'check' | 'hint' | 'timeout' | 'grace' | 'settle';
+  /**
+   * Only `check` is on the wall clock. In `settle` the transaction looks whole, but more of it may be on its way. In
+   * `probe` it has only begun, and may have nothing in it.
+   */
+  readonly step: 'probe' | 'check' | 'hint' | 'timeout' | 'grace' | 'settle';
   readonly at: number;
 }
 
@@ -55,6 +58,8 @@ export interface Pending extends AfterRows {
   /** The one timer that is set for it. */
   wait: Wait;
   dispatch: Dispatch | null;
+  /** What came just before it in its partitions. Only with notices. */
+  follows?: Earlier[];
 }
 
 export const pendingCodec: Codec<Pending> = {
@@ -100,9 +105,9 @@ export function hasOverflow(pending: Pending): boolean {
 }
 
 /** Adds a change, unless one with its ordinal is there already: the same one, or another. */
-export function addChange(pending: Pending, overflow: Overflow, change: ChangeEvent): 'added' | 'repeated' | 'clash' {
+export function addChange(pending: Pending, overflow: Overflow, change: ChangePiece): 'added' | 'repeated' | 'clash' {
   const { changes, received } = pending;
-  const { ordinal, json, table, commitsAfter } = change;
+  const { ordinal, json, table, commitsAfter, follows } = change;
   let at = changes.length;
   while (at > 0 && changes[at - 1].ordinal >= ordinal) at--;
   if (at < changes.length && changes[at].ordinal <= ordinal) {
@@ -123,6 +128,10 @@ export function addChange(pending: Pending, overflow: Overflow, change: ChangeEv
   else received.push({ table, count: 1 });
   if (commitsAfter && isBefore(pending.commitsAfter ?? '', commitsAfter)) pending.commitsAfter = commitsAfter;
   if (ordinal > pending.lastOrdinal) pending.lastOrdinal = ordinal;
+  if (follows) {
+    pending.follows ??= [];
+    if (!pending.follows.some(({ id }) => id === follows.id)) pending.follows.push(follows);
+  }
   return 'added';
 }
 
@@ -137,6 +146,7 @@ export function takeInline(pending: Pending): ChangeEvent[] {
     if (--pending.received[at].count === 0) pending.received.splice(at, 1);
   }
   if (pending.total === 0) Object.assign(pending, { commitsAfter: null, lastOrdinal: 0 });
+  if (pending.total === 0 && pending.follows) pending.follows = [];
   return changes;
 }
 

@@ -2,7 +2,7 @@ import { EMPTY, merge } from 'rxjs';
 import { coProcess, currentRecord, partitionedSource, progressOf, TailraceError, valueState } from '../../index.ts';
 import type { ChangeEvent, SnapshotOrigin } from '../dialect.ts';
 import { auditing, strayGap } from './gaps.ts';
-import type { Predecessor, RowOrigin, SnapshotRow } from './messages.ts';
+import type { ChangePiece, Predecessor, RowOrigin, SnapshotRow } from './messages.ts';
 import { SNAPSHOT_HEAD, withChanges } from './render.ts';
 import { dialectTopic, isBefore, type Setup } from './setup.ts';
 
@@ -44,9 +44,12 @@ export function readChanges(setup: Setup): void {
           time: null,
         });
       }
-      if (!last || succeeds(event, last))
+      let piece: ChangePiece = !last || last.followed ? { ...event, afterRows: true } : event;
+      if (!last || succeeds(event, last)) {
         state.last.set({ id: event.transactionId, commitsAfter: event.commitsAfter, timestamp });
-      emitTo(pieces, !last || last.followed ? { ...event, afterRows: true } : event);
+        if (notices && last) piece = { ...piece, follows: { id: last.id, timestamp: last.timestamp } };
+      }
+      emitTo(pieces, piece);
     },
 
     right(progress, { state, emitTo }) {

@@ -16,7 +16,7 @@ import type { Gap } from '../notice.ts';
 import { countDuplicate } from './audit.ts';
 import { recall } from './finished.ts';
 import { type Fragments, withFragment } from './fragments.ts';
-import { auditing, GAP_BEFORE_NEW_SLOT, gapForLostMarker, strayGap } from './gaps.ts';
+import { auditing, GAP_BEFORE_NEW_SLOT, gapForLostMarker, placeFor, strayGap } from './gaps.ts';
 import type { Doubts, MarkerProgress } from './messages.ts';
 import { advance, type LogHead, noteSeen, noveltyOf, type SeenStores, seenStores, wasSeen } from './seen-markers.ts';
 import { dialectTopic, type Setup } from './setup.ts';
@@ -131,7 +131,14 @@ function onUnreadable(gap: Gap, context: Numbering, setup: Setup): void {
 }
 
 function numberGap(gap: Gap, latest: Latest, { emitTo, timestamp }: Numbering, { finished }: Setup): void {
-  emitTo(finished, { ...strayGap(gap, timestamp), number: ++latest.number });
+  emitTo(finished, { ...strayGap(gap, timestamp), id: gap.id ?? '', number: ++latest.number });
+}
+
+/** Postgres ends all that it begins. MySQL begins a transaction for DDL too, so only its changes show a loss. */
+function onUnended(id: string, latest: Latest, context: Numbering, setup: Setup): void {
+  if (setup.format === 'debezium-postgres') return numberGap(gapForLostMarker(id), latest, context, setup);
+  context.emitTo(setup.pieces, { kind: 'unended', transactionId: id });
+  context.emitTo(setup.finished, placeFor({ id, timestamp: context.timestamp }, ++latest.number));
 }
 
 function onFragment(event: FragmentEvent, latest: Latest, context: Numbering): void {
@@ -156,10 +163,10 @@ function onCommit(event: CommitEvent, latest: Latest, context: Numbering, setup:
   if (event.heartbeat === 'first' && latest.position !== null && setup.notices) {
     numberGap(GAP_BEFORE_NEW_SLOT, latest, context, setup);
   }
-  // Postgres sends one transaction at a time, so any that began before this one has lost its end.
-  if (begunBefore > 0 && setup.notices && setup.format === 'debezium-postgres') {
+  // Debezium sends one transaction at a time, so any that began before this one will not end.
+  if (begunBefore > 0 && setup.notices && setup.format?.startsWith('debezium')) {
     for (const id of new Set(latest.open.splice(0, begunBefore))) {
-      if (!wasSeen(id, context.shared)) numberGap(gapForLostMarker(id), latest, context, setup);
+      if (!wasSeen(id, context.shared)) onUnended(id, latest, context, setup);
     }
   }
 

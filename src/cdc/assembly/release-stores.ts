@@ -30,6 +30,15 @@ export interface Noticing extends Snapshots {
   untold: boolean;
   /** Whether a row has come since the timer was set that warns of a snapshot without an end. Null if none is. */
   growing: boolean | null;
+  awaited?: Awaited;
+}
+
+/** What the transaction whose turn it is has to wait for. */
+interface Awaited {
+  readonly by: number;
+  ids: string[];
+  /** The next number to look at, in case one of them has a later place after all. */
+  ahead: number;
 }
 
 export type HeldKey = number | readonly [number: number, index: number];

@@ -4,7 +4,16 @@ import type { Notice } from '../notice.ts';
 import { Transaction } from '../transaction.ts';
 import { isBeyondHorizon, recall, remember } from './finished.ts';
 import type { ReadyPart, Release, Skip, SnapshotRow } from './messages.ts';
-import { endIfSettled, makeWayFor, noteProgress, onNoticeTimer, onRowReleased, startNoticing } from './notices.ts';
+import {
+  endIfSettled,
+  makeWayFor,
+  noteProgress,
+  onNoticeTimer,
+  onRowReleased,
+  startNoticing,
+  tellGap,
+} from './notices.ts';
+import { stopAwaiting, wouldOvertake } from './overtaking.ts';
 import { type HeldKey, type ReleaseCursor, type Releasing, releaseStores } from './release-stores.ts';
 import type { Setup } from './setup.ts';
 import { canOpen, notePassed } from './snapshot-gate.ts';
@@ -71,8 +80,12 @@ function onFinished(message: ReadyPart | Skip, cursor: ReleaseCursor, context: R
   }
   if (cursor.gate && !isStray) cursor.gate.since ??= context.timers.now('wall');
   const hasTurn = !cursor.gate && message.number === cursor.next && index === cursor.index;
-  if (hasTurn && makeWayFor(message, cursor, context)) release(message, cursor, context);
+  if (hasTurn && mayRelease(message, cursor, context)) release(message, cursor, context);
   else context.state.held.set(heldKey(message.number, index), message);
+}
+
+function mayRelease(message: ReadyPart | Skip, cursor: ReleaseCursor, context: Releasing): boolean {
+  return !wouldOvertake(message, cursor, context) && makeWayFor(message, cursor, context);
 }
 
 /** A row or gap waits for the transaction before it in its partition, and never comes between the parts of another. */
@@ -85,10 +98,10 @@ function onUnnumbered(message: SnapshotRow | Skip, cursor: ReleaseCursor, contex
   if (cursor.notices && 'origin' in message) cursor.notices.waiting++;
 }
 
-function releaseUnnumbered(message: SnapshotRow | Skip, { notices }: ReleaseCursor, context: Releasing): void {
-  if (message.kind === 'skip') return notices && message.gap && context.emit(message.gap, message.timestamp);
+function releaseUnnumbered(message: SnapshotRow | Skip, cursor: ReleaseCursor, context: Releasing): void {
+  if (message.kind === 'skip') return tellGap(message, cursor, context);
   context.emit(new Transaction(null, message.json), message.timestamp);
-  if (notices) onRowReleased(message, notices, context);
+  if (cursor.notices) onRowReleased(message, cursor.notices, context);
 }
 
 function release(message: ReadyPart | Skip, cursor: ReleaseCursor, context: Releasing): void {
@@ -98,8 +111,8 @@ function release(message: ReadyPart | Skip, cursor: ReleaseCursor, context: Rele
     if (notices) notices.timestamp = message.timestamp;
     cursor.current = message.id;
     if (++cursor.index < message.count) return;
-  } else if (notices && message.gap) {
-    context.emit(message.gap, message.timestamp);
+  } else {
+    tellGap(message, cursor, context);
   }
   cursor.next++;
   cursor.index = 0;
@@ -109,6 +122,7 @@ function release(message: ReadyPart | Skip, cursor: ReleaseCursor, context: Rele
 
 function noteReleased({ id, timestamp }: ReadyPart | Skip, cursor: ReleaseCursor, { shared, state }: Releasing): void {
   remember(shared, id, 0, timestamp ?? -1);
+  stopAwaiting(id, cursor);
   if (state.rows.size > 0) cursor.followed.push(id);
 }
 
@@ -139,7 +153,7 @@ function releaseHeld(cursor: ReleaseCursor, context: Releasing): boolean {
   if (cursor.gate || held.size === 0) return false;
   const key = heldKey(cursor.next, cursor.index);
   const message = held.get(key);
-  if (!message || !makeWayFor(message, cursor, context)) return false;
+  if (!message || !mayRelease(message, cursor, context)) return false;
   held.delete(key);
   release(message, cursor, context);
   return true;

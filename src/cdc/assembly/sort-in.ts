@@ -14,6 +14,7 @@ import type { Collecting, Outcome } from './stores.ts';
 const MAX_PARKED = 1024;
 
 export function sortIn(piece: Piece, pending: Pending, context: Collecting, setup: Setup): void {
+  if (piece.kind === 'unended') return;
   if (piece.kind === 'change' && piece.afterRows) pending.afterRows = true;
   if (piece.kind === 'change') onChange(piece, pending, context, setup);
   else if (pending.marker) park(piece, pending, context, setup);

@@ -35,7 +35,16 @@ export function wait(pending: Pending, step: Wait['step'], at: number, { state, 
 export function onDeadline(pending: Pending, context: Collecting, setup: Setup): void {
   const { timers, shared, logger } = context;
   const { timeoutMs, holds } = setup;
-  const { step } = pending.wait;
+  if (pending.wait.step === 'probe' && !pending.marker && pending.total === 0) {
+    context.state.pending.clear();
+    return context.emitTo(setup.finished, {
+      kind: 'skip',
+      id: context.key,
+      number: null,
+      timestamp: pending.timestamp,
+    });
+  }
+  const step = pending.wait.step === 'probe' ? 'check' : pending.wait.step;
   if (step === 'settle') return dispatch(pending, null, context, setup);
   // A marker that passed the dedup is new, so its changes first get time to come.
   if ((!pending.marker || step !== 'check') && endsAsStragglers(pending, context, setup)) return;

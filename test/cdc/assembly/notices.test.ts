@@ -174,7 +174,7 @@ describe('a gap', () => {
   it('takes the place of an unreadable marker, and follows for the changes that lack it', () =>
     expectStory(
       [...commit(7, 20), change(8, 29, 1, 'lost'), line('p.transaction', '{'), ...commit(9, 40)],
-      ['end', '7', 'gap null unreadable', '9', 'gap 8 incomplete'],
+      ['end', '7', 'gap null unreadable', 'gap 8 incomplete', '9'],
     ));
 
   it('takes the place of a transaction that began and whose end is lost, but not of one that only begins again', () =>
@@ -233,6 +233,15 @@ it('tells of progress through heartbeats and other tables, but not past a transa
   expect(latest()).toMatchObject({ count: 3, position: '40' });
   await app.take(change(8, 49, 1, 'x'));
   expect(latest()).toMatchObject({ count: 5, position: '60' });
+});
+
+it('tells of progress just before a gap, though both come in one burst', async () => {
+  const app = live();
+  await app.take(end(7, 20, { a: 1 }), ...commit(8, 30, { table: 'b' }), line('p.transaction', '{'), end(0, 40, {}));
+  await app.advance(2000);
+  await app.take(change(7, 19, 1, 'x'));
+  const told = app.values('out').map((value) => JSON.parse(value));
+  expect(told[told.findIndex(({ notice }) => notice === 'gap') - 1]).toMatchObject({ count: 2, position: '30' });
 });
 
 it('refuses notices without commit order', () =>
