@@ -57,7 +57,11 @@ it('waits on any instance for a transaction, by its 64-bit id or by a position',
 });
 
 it('says why it has no such document, and gives no older one', async () => {
-  const { one, change, end } = await serving();
+  const { members, one, change, end } = await serving();
+  const held = async () => {
+    const scrapes = await Promise.all(members.map(({ get }) => get('/metrics')));
+    return scrapes.flatMap(({ text }) => text.match(/^tailrace_view_held.*/gm) ?? []);
+  };
   const refusal = async (query: string, path = ONE) => {
     const { status, parameter, detail } = (await one.get(`${path}?${query}`)).body;
     return `${status} ${parameter}: ${detail}`;
@@ -73,10 +77,15 @@ it('says why it has no such document, and gives no older one', async () => {
   end(10);
   await one.until('/v1/transactions/9');
   expect(await refusal('transaction=9&wait=0')).toMatch(/^504 wait: .*public.t has 0 of 1/);
+  expect(await held()).toEqual(['tailrace_view_held{view="documents"} 0']);
   await one.get('/v1/transactions/9/quarantine', 'POST');
   await one.until('/v1/transactions/10', ({ body }) => body.state === 'emitted');
   expect(await refusal('transaction=9')).toMatch(/^409 transaction: .*quarantined/);
-  expect(await refusal('transaction=10&wait=100')).toMatch(/^504 wait: .*held/);
+  expect(await refusal('transaction=10&wait=30000')).toMatch(/^409 transaction: The view holds.* 9 .*accept-gaps=1/);
+  expect(await refusal('position=81&wait=30000')).toMatch(/^409 position: The view holds/);
+  expect(await refusal('transaction=8', ONE.replace(/1(?=%7D)/, '2'))).toMatch(/^404 key: [^.]*\.$/);
+  expect(await held()).toEqual(['tailrace_view_held{view="documents"} 1']);
+  expect(await refusal('', '/v1/stores/documents/1')).toMatch(/^404 key: .*such as \{"id":15\}/);
 
   for (const query of ['position=x', 'transaction=', 'wait=30001&position=1', 'stale=true&position=1']) {
     expect(await refusal(query)).toMatch(`400 ${query.split('=')[0]}:`);

@@ -28,6 +28,9 @@ export interface Written {
   readonly last: boolean;
 }
 
+/** No root has this key. What is withheld under it is every newer document, since the view holds. */
+export const EVERY_KEY = 'null';
+
 /** What the engine sends to the store of documents. A `why` of null says that the stored one is the newest again. */
 export type Output =
   | Written

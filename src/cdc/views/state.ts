@@ -41,8 +41,8 @@ export interface Cursor {
   rebuild?: { readonly after?: string };
   /** It is passed on once the documents are current. */
   progress?: Progress;
-  /** How many gaps have come, how many are behind, and whether the next has been reported. */
-  gaps: { seen: number; passed: number; reported: boolean; lastId: string | null };
+  /** How many gaps have come, how many are behind, whether the next has been reported, and the latest ones' ids. */
+  gaps: { seen: number; passed: number; reported: boolean; ids: string[] };
 }
 
 export function firstCursor(): Cursor {
@@ -56,7 +56,7 @@ export function firstCursor(): Cursor {
     timestamp: 0,
     documents: 'owed',
     rebuild: {},
-    gaps: { seen: 0, passed: 0, reported: false, lastId: null },
+    gaps: { seen: 0, passed: 0, reported: false, ids: [] },
   };
 }
 

@@ -4,6 +4,8 @@ import type { CommittedState, InstanceView } from '../../runtime/index.ts';
 import { inTime } from '../cluster/deadline.ts';
 import { rationed } from '../cluster/rationed.ts';
 import { storesOf } from '../stores/catalog.ts';
+import { readEntry } from '../stores/questions.ts';
+import { holdOf, viewOf } from '../stores/views.ts';
 import { isCollector } from '../transactions/assemblies.ts';
 import { surveyPending } from '../transactions/questions.ts';
 
@@ -46,6 +48,7 @@ export async function metricsResponse(instance: InstanceView): Promise<Response>
   counter('process_cpu_seconds_total', 'CPU time used.', [[{}, (user + system) / 1e6]]);
   gauge('process_resident_memory_bytes', 'Resident memory.', [[{}, process.memoryUsage().rss]]);
   describeTasks(instance, gauge);
+  await describeViews(instance, gauge);
   await describeState(instance, gauge);
   for (const { name, help, label, kind, values } of instance.env.metrics.series.values()) {
     const samples = [...values].map(([text, value]): Sample => [label ? { [label]: text } : {}, value]);
@@ -84,6 +87,18 @@ function describeTasks(instance: InstanceView, gauge: Define): void {
       .map((store) => [{ operator: store.operator, partition: store.partition }, store[field]]);
   gauge('tailrace_restore_offsets', 'Changelog offsets that the last restore had to read.', restores('total'));
   gauge('tailrace_restored_offsets', 'How many of them it has read.', restores('done'));
+}
+
+async function describeViews(instance: InstanceView, gauge: Define): Promise<void> {
+  const held: Sample[] = [];
+  for (const state of instance.states()) {
+    for (const store of storesOf(state.node)) {
+      const view = viewOf(instance, store);
+      if (!view || !state.current) continue;
+      held.push([{ view: store.name }, Number((await readEntry.answer(state, holdOf(view), instance)) !== null)]);
+    }
+  }
+  gauge('tailrace_view_held', 'Whether a view has stopped at a gap.', held);
 }
 
 async function describeState(instance: InstanceView, gauge: Define): Promise<void> {

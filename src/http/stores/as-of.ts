@@ -8,10 +8,10 @@ import { encodeKey } from '../../runtime/index.ts';
 import type { Cluster } from '../cluster/cluster.ts';
 import { DEFAULT_WAIT_MS, MAX_WAIT_MS } from '../cluster/deadline.ts';
 import { malformed, Problem, unavailable } from '../problem.ts';
-import { type Assembly, assembliesOf, setupOf } from '../transactions/assemblies.ts';
+import { type Assembly, setupOf } from '../transactions/assemblies.ts';
 import { askStanding } from '../transactions/questions.ts';
-import { storesOf } from './catalog.ts';
 import { readEntry } from './questions.ts';
+import { holdOf, type ViewStores, viewOf } from './views.ts';
 
 // Lets a caller read its own writes from a view, by waiting until the view's committed progress has passed them.
 
@@ -42,21 +42,10 @@ export const asOfParameters = {
 
 export type AsOf = z.output<z.ZodObject<typeof asOfParameters>>;
 
-/** What a view keeps beside its documents. */
-export interface ViewStores {
-  readonly assembly: Assembly;
-  readonly progress: Store;
-  /** Says why a key's newest document is not in the store. */
-  readonly withheld: Store;
-}
-
-export function viewBehind({ instance }: Cluster, { name, node }: Store, { transaction }: AsOf): ViewStores {
-  const [progress, withheld] = ['progress', 'withheld'].map((suffix) =>
-    storesOf(node).find((store) => store.name === `${name}.${suffix}`),
-  );
-  const assembly = assembliesOf(instance.layout.nodes).find((candidate) => candidate.name === `${name}.cdc`);
-  if (assembly && progress && withheld) return { assembly, progress, withheld };
-  throw malformed(transaction ? 'transaction' : 'position', `parameter is for views, and '${name}' is not one`);
+export function viewBehind({ instance }: Cluster, store: Store, { transaction }: AsOf): ViewStores {
+  const view = viewOf(instance, store);
+  if (view) return view;
+  throw malformed(transaction ? 'transaction' : 'position', `parameter is for views, and '${store.name}' is not one`);
 }
 
 /** Gives what `read` finds once the view has come that far. A task that is moving only uses up time. */
@@ -90,19 +79,27 @@ export async function readAsOf<T>(cluster: Cluster, view: ViewStores, asOf: AsOf
 /** In words, why the view is not there yet. Undefined if it is. */
 async function shortfallOf(cluster: Cluster, view: ViewStores, asOf: AsOf): Promise<string | undefined> {
   const { transaction, position } = asOf;
-  // Progress comes first: a transaction that it has passed is sure to be known by then, if it was quarantined.
+  // A hold comes first, since the progress then goes right up to it.
+  const hold = await cluster.askOne(readEntry, view.withheld.node, 0, holdOf(view));
+  // Progress comes next: a transaction that it has passed is sure to be known by then, if it was quarantined.
   const progress = await progressOf(cluster, view.progress);
   const standing = transaction === undefined ? undefined : await standingOf(cluster, view.assembly, transaction);
   if (standing?.stage === 'quarantined') {
     const detail = `The transaction ${transaction} was quarantined, so the view does not have it. See /v1/audit.`;
     throw new Problem(409, detail, { parameter: 'transaction' });
   }
-  if (standing?.stage === 'pending') return `The transaction is pending: ${standing.detail}.`;
-  if (!progress) return 'It has yet to finish its snapshot, or is held.';
-  if (standing && Number(standing.number) < progress.count) return undefined;
-  if (position && progress.position && numberOf(position) <= BigInt(progress.position)) return undefined;
+  if (progress && standing?.stage !== 'pending') {
+    if (standing && Number(standing.number) < progress.count) return undefined;
+    if (position && progress.position && numberOf(position) <= BigInt(progress.position)) return undefined;
+  }
 
-  if (standing) return 'The transaction is whole. The view is behind, or is held at an earlier one.';
+  if (hold && 'value' in hold) {
+    const parameter = transaction === undefined ? 'position' : 'transaction';
+    throw new Problem(409, `The view holds at a gap. ${JSON.parse(hold.value)}`, { parameter });
+  }
+  if (standing?.stage === 'pending') return `The transaction is pending: ${standing.detail}.`;
+  if (!progress) return 'It has yet to finish its snapshot.';
+  if (standing) return 'The transaction is whole. The view is behind, or waits for an earlier one.';
   if (!position) {
     return "Nothing of the transaction has come. If it changed no captured table, nothing will: give 'position' too.";
   }

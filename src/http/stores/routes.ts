@@ -15,6 +15,7 @@ import { keysSpelled, spell } from './keys.ts';
 import { isPositionIn, position } from './page.ts';
 import { type Entry, readEntry } from './questions.ts';
 import { type Place, scanKeys, sharedPlace } from './scan.ts';
+import { viewOf } from './views.ts';
 
 /** How much of each key's collection a listing shows. */
 const PREVIEW_ITEMS = 10;
@@ -61,7 +62,7 @@ export const getEntry = route({
   reply: storeEntry,
   refusals: {
     404: 'The store has nothing for the key, or there is no such store.',
-    409: "The transaction was quarantined, or the key's newest document was audited.",
+    409: "The transaction was quarantined, the view holds at a gap, or the key's newest document was audited.",
     504: 'The view did not reach the transaction or position within the wait.',
   },
   async answer({ store: name, key, encoded, limit, cursor, from, to, stale, ...asOf }, cluster) {
@@ -83,7 +84,10 @@ export const getEntry = route({
         lag ??= found?.lag;
       }
       const detail = `The store '${name}' has nothing for the key ${JSON.stringify(encoded ?? key)}.`;
-      throw new Problem(404, detail, { parameter: 'key', members: staleness(lag) });
+      throw new Problem(404, detail + keyHint(cluster, store, encoded ? undefined : key), {
+        parameter: 'key',
+        members: staleness(lag),
+      });
     }
     return view ? readAsOf(cluster, view, asOf, read) : read();
   },
@@ -115,6 +119,11 @@ export const scanStore = route({
     return { items, next: next === undefined ? null : writeCursor(name, next) };
   },
 });
+
+function keyHint({ instance }: Cluster, store: Store, key: string | undefined): string {
+  if (key === undefined || key.startsWith('{') || !viewOf(instance, store)) return '';
+  return ` A view's key is an object of its root's key columns, such as {"id":15}. /v1/stores/${store.name} lists them.`;
+}
 
 function storeFor({ instance }: Cluster, name: string, { from, to }: TimeRange): Store {
   const store = findStore(allStores(instance.layout), name);

@@ -32,6 +32,7 @@ describe('after a quarantined transaction', () => {
     expect(await app.store('documents.progress').get(0)).toMatchObject({ count: 0 });
     const [{ detail }, ...more] = app.audit().filter(({ reason }) => reason === 'held');
     expect(more).toEqual([]);
+    expect(await app.store('documents.withheld').get(null)).toBe(detail);
     const reminders = () => app.logged.filter((line) => line === detail).length;
     const before = reminders();
     await app.advance(60_000);
@@ -40,6 +41,7 @@ describe('after a quarantined transaction', () => {
     const acceptGaps = Number(/--set accept-gaps=(\d+)/.exec(detail)?.[1]);
     expect(valuesOf(await app.redeploy(orders, { acceptGaps })).map((value) => value.total)).toEqual([5, 6]);
     expect(app.audit().at(-1)).toMatchObject({ reason: 'gap-accepted', id: '1' });
+    expect(await app.store('documents.withheld').get(null)).toBeUndefined();
 
     await quarantine(app, total(7));
     expect(await app.commit(total(8))).toEqual([]);
@@ -48,6 +50,16 @@ describe('after a quarantined transaction', () => {
       id: '4',
       detail: expect.stringContaining('accept-gaps=2'),
     });
+  });
+
+  test('one that is told again, with another in between, counts once', async () => {
+    const app = scene(orders, TABLES, { timeout: 1000, acceptGaps: 2 });
+    await app.snapshot(ROWS);
+    app.put([await quarantine(app, total(1)), await quarantine(app, total(2))]);
+    await app.pause();
+    const reasons = app.audit().map(({ reason }) => reason);
+    expect(reasons).toEqual(['incomplete', 'gap-accepted', 'incomplete', 'gap-accepted', 'late', 'late']);
+    expect(await app.commit(total(9))).toMatchObject([{ value: { total: 9 } }]);
   });
 
   test('a reset mends it once the missing record has come', async () => {
