@@ -134,7 +134,7 @@ function numberGap(gap: Gap, latest: Latest, { emitTo, timestamp }: Numbering, {
   emitTo(finished, { ...strayGap(gap, timestamp), id: gap.id ?? '', number: ++latest.number });
 }
 
-/** Postgres ends all that it begins. MySQL begins a transaction for DDL too, so only its changes show a loss. */
+/** Postgres ends all that it begins. With the others, only a transaction's changes are proof of a loss. */
 function onUnended(id: string, latest: Latest, context: Numbering, setup: Setup): void {
   if (setup.format === 'debezium-postgres') return numberGap(gapForLostMarker(id), latest, context, setup);
   context.emitTo(setup.pieces, { kind: 'unended', transactionId: id });

@@ -89,9 +89,9 @@ function change(id: string, partition: number) {
 }
 const whole = (id: string, partition: number) => [begin(id), change(id, partition), end(id)];
 
-it('keeps the place of a transaction that began and has changes, over a restart, but not of DDL', async () => {
+it('keeps the place of a transaction that began and has changes, over a restart, but not of an empty one', async () => {
   const app = live();
-  await app.take(begin('ddl'), ...whole('one', 0));
+  await app.take(begin('empty'), ...whole('one', 0));
   await app.advance(2000);
   expect(app.values('out')).toEqual(['one']);
 
