@@ -109,3 +109,20 @@ it('has the client wait beyond its own timeout, and not try again when the time 
   end(8);
   expect((await reading)?.value).toEqual({ id: 1, name: 'second' });
 });
+
+it("finds a view's document by its key's columns in any order", async () => {
+  const composite = defineTopology({ name: 'composite' }, () => [
+    assembleDocuments(view('public.t').key('b', 'c', 'a'), input).pipe(mergeMap(() => EMPTY)),
+  ]);
+  const app = application(composite, { 'db.public.t': 1, markers: 1 });
+  const { get } = await app.join();
+  const transaction = { id: '7:69', total_order: 1 };
+  app.send('db.public.t', [envelope({ after: { a: 1, b: 'x', c: 3 }, transaction, ts_ns: 0 }, { lsn: 69 })]);
+  app.send('markers', [endMarker('7:70', { 'public.t': 1 })]);
+  await app.balanced();
+  const find = async (key: object) =>
+    (await get(`/v1/stores/documents/${encodeURIComponent(JSON.stringify(key))}?transaction=7&wait=30000`)).body;
+  expect(Object.keys((await find({ a: 1, c: 3, b: 'x' })).key)).toEqual(['b', 'c', 'a']);
+  expect((await find({ c: 1, a: 3, b: 'x' })).status).toBe(404);
+  expect((await find({ a: 1, b: 'x', c: 3, d: 4 })).detail).toContain('in their order');
+});

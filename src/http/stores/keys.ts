@@ -1,7 +1,7 @@
 import { bytes } from '../../codecs/basic.ts';
 import { type Binary, decodeBinary, toBinary } from '../../codecs/binary.ts';
 import { type Codec, NotReady } from '../../codecs/codec.ts';
-import { parseExact } from '../../codecs/exact-json.ts';
+import { parseExact, stringifyExact } from '../../codecs/exact-json.ts';
 import { toJson } from '../json.ts';
 import { malformed } from '../problem.ts';
 
@@ -9,6 +9,8 @@ import { malformed } from '../problem.ts';
 // no quotes.
 
 const DIGITS = /^-?\d*$/;
+/** Each order costs a look-up when the key is absent. */
+export const MAX_REORDERED = 3;
 const ISO_TIME = /^\d{4}-\d\d-\d\dT/;
 
 /** How a URL spells a key. */
@@ -32,6 +34,19 @@ export function keysSpelled(codec: Codec<unknown>, text: string): Binary[] {
     ISO_TIME.test(text) ? new Date(text) : undefined,
   ];
   return encodings(codec, guesses);
+}
+
+/** Some text, and if it is an object of a few members, its spellings with those in every other order. */
+export function inAnyOrder(text: string): string[] {
+  const members = text.startsWith('{') ? Object.entries(attempt(() => parseExact(text)) ?? {}) : [];
+  if (members.length < 2 || members.length > MAX_REORDERED) return [text];
+  const [, ...others] = permutations(members);
+  return [text, ...others.map((order) => stringifyExact(Object.fromEntries(order)))];
+}
+
+function permutations<T>(items: readonly T[]): T[][] {
+  if (items.length === 0) return [[]];
+  return items.flatMap((item, at) => permutations(items.toSpliced(at, 1)).map((rest) => [item, ...rest]));
 }
 
 /** What the stored keys start with whose spelling starts with `prefix`. They are in order, and none starts another. */

@@ -11,7 +11,7 @@ import { malformed, Problem } from '../problem.ts';
 import { cursorParameter, nextCursor, pageSize, route } from '../route.ts';
 import { asOfParameters, readAsOf, viewBehind } from './as-of.ts';
 import { allStores, findStore } from './catalog.ts';
-import { keysSpelled, spell } from './keys.ts';
+import { inAnyOrder, keysSpelled, MAX_REORDERED, spell } from './keys.ts';
 import { isPositionIn, position } from './page.ts';
 import { type Entry, readEntry } from './questions.ts';
 import { type Place, scanKeys, sharedPlace } from './scan.ts';
@@ -70,7 +70,9 @@ export const getEntry = route({
     const selection = { limit, start: cursor ? startOf(cursor, store) : undefined, from, to };
     const view = (asOf.transaction ?? asOf.position) === undefined ? undefined : viewBehind(cluster, store, asOf);
     if (view && stale) throw malformed('stale', "parameter cannot go with 'transaction' or 'position'");
-    const places = await onceReady(() => placesOf(cluster, store, key, encoded));
+    const isViewKey = encoded === undefined && viewOf(cluster.instance, store) !== undefined;
+    const spellings = isViewKey ? inAnyOrder(key) : [key];
+    const places = await onceReady(() => spellings.flatMap((text) => placesOf(cluster, store, text, encoded)));
 
     async function read(): Promise<z.output<typeof storeEntry>> {
       let lag: number | undefined;
@@ -84,7 +86,7 @@ export const getEntry = route({
         lag ??= found?.lag;
       }
       const detail = `The store '${name}' has nothing for the key ${JSON.stringify(encoded ?? key)}.`;
-      throw new Problem(404, detail + keyHint(cluster, store, encoded ? undefined : key), {
+      throw new Problem(404, detail + (isViewKey ? keyHint(store, key) : ''), {
         parameter: 'key',
         members: staleness(lag),
       });
@@ -120,9 +122,9 @@ export const scanStore = route({
   },
 });
 
-function keyHint({ instance }: Cluster, store: Store, key: string | undefined): string {
-  if (key === undefined || key.startsWith('{') || !viewOf(instance, store)) return '';
-  return ` A view's key is an object of its root's key columns, such as {"id":15}. /v1/stores/${store.name} lists them.`;
+function keyHint({ name }: Store, key: string): string {
+  if (key.startsWith('{') && key.split('":').length - 1 <= MAX_REORDERED) return '';
+  return ` A view's key is an object of its root's key columns in their order, such as {"id":15}. /v1/stores/${name} lists them.`;
 }
 
 function storeFor({ instance }: Cluster, name: string, { from, to }: TimeRange): Store {
