@@ -17,8 +17,16 @@ export const DEBEZIUM_VERSION = '3.7.1.Final';
 export interface Connect extends Server {
   /** Its REST API. */
   readonly url: string;
-  /** Runs Debezium on a database, and resolves once the snapshot is over. After a restart it resumes by itself. */
+  /** Runs Debezium on a database, and resolves once the snapshot is over. After a restart it starts by itself. */
   capture(database: Database, options: Omit<ConnectorOptions, 'env'>): Promise<void>;
+  /** Resolves once a restart would resume from the log. Before that it takes a new snapshot, which misses deletes. */
+  resumable(prefix: string): Promise<unknown>;
+}
+
+interface StoredOffsets {
+  readonly offsets?: readonly {
+    readonly offset: { readonly snapshot?: unknown; readonly snapshot_completed?: boolean };
+  }[];
 }
 
 /** Starts a standalone Kafka Connect with Debezium for Postgres and the Avro converter. `config` is the worker's. */
@@ -59,9 +67,14 @@ export async function startConnect(
       WHERE slot_name = '${connector['slot.name']}' AND state IN ('catchup', 'streaming')`;
     await waitFor(`Debezium to stream ${options.prefix}`, () => database.sql(streaming), { intervalMs: 200 });
   };
+  const resumable: Connect['resumable'] = (prefix) =>
+    waitFor(`Kafka Connect to store a position for ${prefix}`, async () => {
+      const { offsets } = (await (await fetch(`${url}/connectors/${prefix}/offsets`)).json()) as StoredOffsets;
+      return offsets?.some(({ offset }) => !offset.snapshot || offset.snapshot_completed);
+    });
   const main = 'org.apache.kafka.connect.cli.ConnectStandalone';
   const spawn = (): Child => new Child('java', [...jvm, QUIET_LOG, '-cp', classPath, main, file]);
-  return launch({ spawn, ready, remove: scratch.remove }, { url, capture });
+  return launch({ spawn, ready, remove: scratch.remove }, { url, capture, resumable });
 }
 
 /** Gives the plugin path. */

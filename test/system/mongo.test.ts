@@ -263,6 +263,7 @@ it('the collection equals the SQL join, though tailrace and Kafka Connect are ki
   };
 
   await moreUsers();
+  await connect.resumable(prefix);
   await Promise.all([instance.kill(), connect.kill()]);
   instance = await start();
   await connect.start();

@@ -110,6 +110,7 @@ it('orders_current equals Postgres, though tailrace and Kafka Connect are killed
   }
 
   await moreCommits();
+  await connect.resumable(prefix);
   await Promise.all([...running.map((instance) => instance.kill()), connect.kill()]);
   running = await Promise.all(applications.map((start) => start()));
   await connect.start();
