@@ -1,9 +1,11 @@
-import { tap } from 'rxjs';
+import { map, tap } from 'rxjs';
 import { expect, it } from 'vitest';
+import { sleep } from '../../src/clock.ts';
 import { keyBy, process } from '../../src/index.ts';
 import { count, tumbling } from '../../src/operators/index.ts';
-import { app, byInitial, out, wordCount, words } from '../dsl/support.ts';
+import { app, byInitial, counting, out, wordCount, words } from '../dsl/support.ts';
 import { replayLines, runEmbedded } from '../support/embedded.ts';
+import { cluster, producing } from './cluster.ts';
 
 it("an idle partition's progress does not hold a shuffle back until the backlog is read", async () => {
   let read = 0;
@@ -48,3 +50,36 @@ it('commits go on after the clock is set back', async () => {
   await run.send('in', ['ape']);
   expect(run.values('out')).toEqual(['1', '2']);
 }, 5000);
+
+it('timers that write to a shuffle faster than commits are made do not starve the sources', async () => {
+  const topology = app(() => [
+    words().pipe(
+      byInitial(),
+      process({
+        name: 'ticker',
+        state: {},
+        onValue(word, { emit, timers }) {
+          emit(word);
+          timers.set('wall', timers.now('wall') + 50);
+        },
+        onTimer(_, { emit, timers }) {
+          emit('tick');
+          timers.set('wall', timers.now('wall') + 50);
+        },
+      }),
+      map(({ value }) => value),
+      keyBy('by-word', (word) => word, { viaTopic: (word) => word === 'ant' }),
+      counting(),
+      out(),
+    ),
+  ]);
+  const { join, send, time, counts } = cluster(1);
+  const slowly = producing((real) => ({ commit: () => sleep(time, 300).then(() => real.commit()) }));
+  await join(topology, { wrap: slowly });
+  send(0, ['ant']);
+  await time.pass(5000);
+  send(0, ['bee']);
+  await time.pass(5000);
+  expect(counts()).toMatchObject({ ant: 1, bee: 1 });
+  expect(counts().tick).toBeGreaterThan(100);
+});

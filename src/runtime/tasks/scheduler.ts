@@ -53,6 +53,8 @@ export class Scheduler {
   #connectorInputs: readonly ConnectorInput[] = [];
   #operators: readonly Operator[] = [];
   #handovers = 0;
+  /** Records and timers nearer to the sources than this wait, since a local task at this depth is behind. */
+  #gate = 0;
 
   constructor(
     { clock, finite, rank }: Pick<Environment, 'clock' | 'finite' | 'rank'>,
@@ -92,7 +94,8 @@ export class Scheduler {
   }
 
   get nextWallTime(): number {
-    return Math.min(...this.#operators.map(({ processor }) => processor.timers.nextWallTime));
+    const free = this.#operators.filter(({ depth }) => depth >= this.#gate);
+    return Math.min(...free.map(({ processor }) => processor.timers.nextWallTime));
   }
 
   /** What keeps it from work that it knows of. */
@@ -122,6 +125,7 @@ export class Scheduler {
     // Whatever would write to a local task that is behind waits for it, or that task might never be free for handovers.
     for (const input of this.#repartitionInputs) input.head();
     const gate = Math.max(0, ...this.#repartitionInputs.map((input) => (input.behind ? input.depth : 0)));
+    this.#gate = gate;
     this.#admitted = this.#recordInputs.filter((input) => input.depth >= gate && !input.ahead);
     this.#records.reset(this.#admitted);
 
@@ -192,6 +196,7 @@ export class Scheduler {
         wave.passTurn(this.#queue);
         return this.#step(admit, now);
       }
+      if (depth < this.#gate && this.#handovers === 0) break;
       while (level.due.length > 0) {
         if (level.due[0].step()) return true;
         (level.due.shift() as Operator).queued = false;
