@@ -61,8 +61,10 @@ export class Flow {
   }
 
   /** Of deposits that all have their results. */
-  longestWaitMs(from: number, to: number): number {
-    return this.#waits.slice(from - this.#keys, to - this.#keys).reduce((longest, wait) => Math.max(longest, wait));
+  longestWait(from: number, to: number): { readonly sentAt: number; readonly waitMs: number } {
+    let longest = from - this.#keys;
+    for (let i = longest; i < to - this.#keys; i++) if (this.#waits[i] > this.#waits[longest]) longest = i;
+    return { sentAt: this.#sentAt[longest], waitMs: this.#waits[longest] };
   }
 
   stop(): Promise<void> {

@@ -94,6 +94,28 @@ it('a standby whose disk is stuck lags, and holds no more in memory', async () =
   expect(lag()).toBe(0);
 });
 
+it('a task moves only once the disk has what its long restore left in memory', async () => {
+  const { time, join, send } = cluster();
+  const { disk, hold, release } = slowDisk();
+  await join();
+  send(0, keys(25_000));
+  await time.pass(1000);
+  const write = disk.write.bind(disk);
+  disk.write = (changes) => {
+    const all = [...changes];
+    if (all.length > 1000) hold();
+    return write(all);
+  };
+  const second = await join(wordCount, { disk, cacheBytes: 64 << 20 });
+  await time.pass(5000);
+  const lags = second.view.tasks().flatMap(({ changelogLag }) => changelogLag ?? []);
+  expect([served(second), Math.max(...lags)]).toEqual([[], 0]);
+  disk.write = write;
+  release();
+  await time.pass(2000);
+  expect(served(second)).toHaveLength(2);
+});
+
 it('a standby that has been away for longer than tombstones are kept starts again', async () => {
   const { time, broker, join, send, info, counts } = cluster(1);
   broker.ensureTopic(CHANGELOG, 1, { 'cleanup.policy': 'compact', 'delete.retention.ms': '12000' });

@@ -98,8 +98,11 @@ async function runPhases({ scaled }: Bench, side: Side, members: readonly Member
     await sleep(Math.max(scaled(AFTERMATH_MS), LEAST_AFTERMATH_MS));
     const to = flow.sent;
     await allResults();
-    const [longest, took] = [flow.longestWaitMs(from, to) / 1000, (performance.now() - started) / 1000];
-    console.error(`    ${name}: ${took.toFixed(0)} s, with a longest wait of ${longest.toFixed(2)} s`);
+    const { sentAt, waitMs } = flow.longestWait(from, to);
+    const [longest, after, took] = [waitMs, sentAt - started, performance.now() - started].map((ms) => ms / 1000);
+    console.error(
+      `    ${name}: ${took.toFixed(0)} s, with a longest wait of ${longest.toFixed(2)} s at ${after.toFixed(1)} s`,
+    );
     return longest;
   }
 

@@ -141,6 +141,8 @@ export class ChangelogReader {
         goal.onReached(tail.records);
       } else if (tail.caughtUp && !wasCaughtUp) {
         this.#events.onCaughtUp();
+      } else if (!goal) {
+        tail.settle()?.then(this.#events.onCaughtUp, this.#fail);
       }
       return applied;
     } catch (error) {

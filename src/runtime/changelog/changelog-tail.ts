@@ -34,6 +34,7 @@ export class ChangelogTail {
   #end: number;
   #wasDrained = false;
   #stuck = false;
+  #bulk: 'none' | 'in memory' | 'flushing' = 'none';
   /** When the store was last known to have all of its changelog. */
   #completeAt: number;
   /** The oldest probe that it has yet to reach. */
@@ -86,7 +87,19 @@ export class ChangelogTail {
 
   /** Whether its task could start here with no restore to speak of. */
   get caughtUp(): boolean {
-    return this.#wasDrained && !this.farBehind && !(this.#stuck && this.lag > ACCEPTABLE_LAG);
+    return this.#nearEnd && this.#bulk === 'none';
+  }
+
+  /**
+   * Has the disk take what a long restore has left in memory, once that is over. A task that started sooner would
+   * share its first commits with that work. Gives nothing if there is nothing to begin.
+   */
+  settle(): Promise<void> | undefined {
+    if (this.#bulk !== 'in memory' || !this.#nearEnd) return undefined;
+    this.#bulk = 'flushing';
+    return this.store.localState.flush().then(() => {
+      this.#bulk = 'none';
+    });
   }
 
   probed(probe: Probe): void {
@@ -123,6 +136,7 @@ export class ChangelogTail {
       this.#checkpoint();
     }
     this.records += applied;
+    if (!this.#wasDrained && this.records > ACCEPTABLE_LAG) this.#bulk = 'in memory';
     this.#report();
     this.#wasDrained ||= this.drained;
     return applied;
@@ -131,6 +145,10 @@ export class ChangelogTail {
   close(): void {
     if (!this.closed) this.#cursor.close();
     this.closed = true;
+  }
+
+  get #nearEnd(): boolean {
+    return this.#wasDrained && !this.farBehind && !(this.#stuck && this.lag > ACCEPTABLE_LAG);
   }
 
   #checkpoint(): void {
