@@ -1,8 +1,9 @@
-import { map, tap } from 'rxjs';
+import { map, type Observable, tap } from 'rxjs';
 import { expect, test } from 'vitest';
-import { keyBy, source, text, topic } from '../../src/index.ts';
+import { type Keyed, keyBy, keyedSource, source, type Topology, text, topic } from '../../src/index.ts';
 import { committedRecords, load } from '../../src/kafka/embedded/contents.ts';
-import { count, inTimeOrder, tumbling } from '../../src/operators/index.ts';
+import { partitionFor } from '../../src/kafka/partitioner.ts';
+import { count, inTimeOrder, mapValues, reduce, tumbling } from '../../src/operators/index.ts';
 import { Alignment } from '../../src/runtime/tasks/watermarks/alignment.ts';
 import { app, byInitial, counting, out, words } from '../dsl/support.ts';
 import { cluster, eager, gated } from './cluster.ts';
@@ -112,4 +113,89 @@ test('beside release 0.1.0, which would not find them, no values are left waitin
   send(1, ['ape']);
   await time.pass(5000);
   expect(counts()).toEqual({ a: 2 });
+});
+
+const keyed = () => keyedSource(topic('in', { key: text, value: text }), { timestamp: Number });
+const tens = () => count({ name: 'tens', window: tumbling({ size: 10, emit: 'final' }) });
+const rollUp = (first: () => Observable<Keyed<unknown, number>>) =>
+  app(() => [
+    first().pipe(
+      map(({ value }) => value),
+      keyBy('all', () => 'all', { partitions: 1 }),
+      reduce({ name: 'sum', combine: (a, b) => a + b, window: tumbling({ size: 100, emit: 'final' }) }),
+      map(({ value }) => `${value.start}:${value.value}`),
+      out(),
+    ),
+  ]);
+const OWING = {
+  'an open window': rollUp(() =>
+    keyed().pipe(
+      tens(),
+      mapValues(({ value }) => value),
+    ),
+  ),
+  'a value that waits out a grace': rollUp(() =>
+    keyed().pipe(
+      inTimeOrder({ name: 'sorted', grace: 5 }),
+      mapValues(() => 1),
+    ),
+  ),
+  'both, one behind the other': rollUp(() =>
+    keyed().pipe(
+      inTimeOrder({ name: 'sorted', grace: 5 }),
+      tens(),
+      mapValues(({ value }) => value),
+    ),
+  ),
+};
+
+async function withKeyedSource(topology: Topology, instances: number) {
+  const group = cluster(3);
+  const running = [];
+  while (running.length < instances) running.push(await group.join(topology));
+  await group.time.pass(5000);
+  const put = (partition: number, times: number[]) => {
+    const key = Buffer.from(KEYS[partition]);
+    const records = times.map((at) => ({ topic: 'in', partition, key, value: Buffer.from(`${at}`), headers: [] }));
+    load(group.broker, records, group.time.now());
+  };
+  const results = () => [...committedRecords(group.broker, 'out')].map(({ value }) => JSON.parse(String(value)));
+  return { ...group, running, put, results };
+}
+
+const KEYS = [0, 1, 2].map((partition) =>
+  [...'abcdefghij'].find((key) => partitionFor(Buffer.from(key), 3) === partition),
+);
+
+test.for(Object.keys(OWING).flatMap((name) => [1, 3].map((instances) => [name, instances] as const)))(
+  'a keyed partition that goes quiet with %s follows the others, on %i instances',
+  async ([name, instances]) => {
+    const { put, time, results } = await withKeyedSource(OWING[name], instances);
+    put(0, [1, 2]);
+    put(1, [3, 50, 150, 250, 350, 356]);
+    await time.pass(14_000);
+    expect(results().slice(0, 2)).toEqual(['0:4', '100:1']);
+  },
+);
+
+test('a producer that lags behind the others loses nothing, though its partition is quiet in between', async () => {
+  const { put, time, results } = await withKeyedSource(OWING['an open window'], 3);
+  put(1, [3, 150, 250]);
+  for (const at of [1, 2, 4, 5]) {
+    put(0, [at]);
+    await time.pass(9000);
+  }
+  await time.pass(4000);
+  expect(results()).toEqual(['0:5']);
+});
+
+test('a quiet partition follows the others after a restart, with no new record', async () => {
+  const { put, time, results, running, join } = await withKeyedSource(OWING['an open window'], 1);
+  put(0, [1]);
+  put(1, [3, 150, 250]);
+  await time.pass(2000);
+  running[0].kill();
+  await join(OWING['an open window']);
+  await time.pass(60_000);
+  expect(results()).toEqual(['0:2']);
 });

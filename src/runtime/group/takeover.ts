@@ -48,7 +48,8 @@ export async function takeOver(
     refuseReplacedChangelogs(plan, committed);
     const nominal = plan.layout.inputs.get(place.topic)?.kind === 'source-connector';
     const offset = nominal ? 0 : checkedOffset(env, place, committed?.offset ?? start, start, end);
-    return { ...place, offset, end, arrivalTime, metadata: formatOwnership(plan, task, env.directory.instanceId) };
+    const metadata = formatOwnership(plan, task, env.directory.instanceId, parseOwnership(committed)?.eventTimes);
+    return { ...place, offset, end, arrivalTime, metadata };
   };
   return {
     of: (task) => ({

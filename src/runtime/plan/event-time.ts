@@ -1,4 +1,4 @@
-import type { Edge, Node } from '../../dsl/graph.ts';
+import { type Edge, isInput, type Node } from '../../dsl/graph.ts';
 
 /** The ways by which event time comes to a node. A broadcast, a sink's rejections and reports of progress bring none. */
 export function timedEdgesOf({ edges = [] }: Node): Edge[] {
@@ -27,8 +27,20 @@ export function readsOnePartition(node: Node): boolean {
   return others.length === 0 && (!first || first.from.kind === 'source' || first.from.kind === 'source-connector');
 }
 
+function waitsForWatermarks(node: Node): boolean {
+  return node.kind === 'processor' && node.usesEventClock && !readsOnePartition(node);
+}
+
 /** The operators whose event time has to wait for watermarks, and all that those come from. */
 export function watermarkedNodes(nodes: readonly Node[]): Set<Node> {
-  const waiting = nodes.filter((node) => node.kind === 'processor' && node.usesEventClock && !readsOnePartition(node));
-  return new Set(timedBefore(waiting));
+  return new Set(timedBefore(nodes.filter(waitsForWatermarks)));
+}
+
+/** The nodes that another's event time waits for, and that take their own from topics with no shuffle between. */
+export function awaitedAtSources(nodes: readonly Node[]): Map<Node, Node[]> {
+  const awaited = timedBefore(
+    nodes.filter(waitsForWatermarks).flatMap((node) => timedEdgesOf(node).map(({ from }) => from)),
+  );
+  const inputs = awaited.map((node): [Node, Node[]] => [node, timedBefore([node]).filter(isInput)]);
+  return new Map(inputs.filter(([, own]) => own.every(({ kind }) => kind === 'source')));
 }

@@ -102,6 +102,21 @@ export class Operator implements ProcessorHost {
     return true;
   }
 
+  /** Lets event time go as far as this, as a record of that time would. */
+  raiseEventTime(time: number): void {
+    this.eventClock.highest = Math.max(this.eventClock.highest, time);
+    this.advanceEventTime();
+  }
+
+  /** Whether it holds results or values back until event time has moved on. */
+  get owes(): boolean {
+    const { timers, inbox } = this.processor;
+    return (
+      timers.streamTime < this.eventClock.heldUntil ||
+      (inbox !== undefined && inbox.earliest < Number.POSITIVE_INFINITY)
+    );
+  }
+
   /** For tests and replays: has event time be at least this, whatever its inputs say. */
   forceEventTime(time: number): void {
     const { eventClock, processor } = this;

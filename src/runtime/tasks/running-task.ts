@@ -18,7 +18,8 @@ import { Operator } from './operator.ts';
 import type { RepartitionWriter } from './repartition-writer.ts';
 import type { Scheduler } from './scheduler.ts';
 import { type Outlets, TurnRunner } from './turn-runner.ts';
-import { connectWatermarks } from './watermarks/feeds.ts';
+import { connectFollowers, connectWatermarks } from './watermarks/feeds.ts';
+import type { Follower } from './watermarks/quiet-partitions.ts';
 import type { ShuffleFeeder } from './watermarks/shuffle-watermark.ts';
 import type { Watermarks } from './watermarks/watermarks.ts';
 
@@ -40,6 +41,7 @@ export class RunningTask {
   readonly connectors: readonly ConnectorInput[];
   readonly operators: readonly Operator[];
   readonly feeders: ReadonlyMap<string, ShuffleFeeder>;
+  readonly followers: readonly Follower[];
   readonly #host: TaskHost;
   readonly #turns: TurnRunner;
   readonly #closed = new AbortController();
@@ -79,6 +81,7 @@ export class RunningTask {
         : [];
     });
     this.feeders = connectWatermarks(nodes, this, plan.layout, scheduler.calls);
+    this.followers = connectFollowers(nodes, this);
     // Its state may know of records that were written up to its takeover.
     arrivals.note(starts[0].arrivalTime);
   }

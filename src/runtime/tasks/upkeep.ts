@@ -4,6 +4,7 @@ import { Wakeup } from '../../wakeup.ts';
 import { arrivalTimeOf, type Environment } from '../environment.ts';
 import { repeat } from '../waiting.ts';
 import type { InputPartition } from './inputs/input-partition.ts';
+import type { Watermarks } from './watermarks/watermarks.ts';
 
 const PROBE_MS = 1000;
 const FIRST_PROBE_MS = 100;
@@ -12,7 +13,7 @@ const PURGE_MS = 10_000;
 
 interface Probed {
   readonly inputs: readonly InputPartition[];
-  readonly watermarks: { readonly probeIntervalMs: number };
+  readonly watermarks: Pick<Watermarks, 'probeIntervalMs' | 'quietPartitions'>;
 }
 
 /** The chores of the input partitions, which run beside processing. */
@@ -50,8 +51,10 @@ export class InputUpkeep {
   }
 
   /** Asks where each input partition ends, for lag, the input clock and watermarks. */
-  probe(): Promise<void> {
-    return this.#probe(this.#tasks.inputs, true);
+  async probe(): Promise<void> {
+    await this.#probe(this.#tasks.inputs, true);
+    await this.#tasks.watermarks.quietPartitions.follow();
+    this.#notify();
   }
 
   /** Says that event time is waiting to learn whether quiet partitions still are. */

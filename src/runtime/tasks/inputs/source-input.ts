@@ -1,6 +1,8 @@
 import { type SourceNode, titleOf } from '../../../dsl/graph.ts';
 import { NO_HEADERS, setActiveTurn, type Turn } from '../../../dsl/turn.ts';
+import type { CommittedOffset } from '../../../kafka/port.ts';
 import type { RecordCursor } from '../../../kafka/records/cursor.ts';
+import { withEventTimes } from '../../commit/offsets.ts';
 import type { Input } from '../../plan/layout.ts';
 import type { Quiet } from '../watermarks/arrivals.ts';
 import type { Feed } from '../watermarks/watermark.ts';
@@ -16,6 +18,8 @@ export class SourceInput extends RecordInput implements Quiet {
   /** For each reader, the highest event time so far, the head record's included. */
   readonly #highest: number[];
   readonly #probes = new Probes();
+  /** The event clocks whose highest timestamps go with its offset, and what those were at the last commit. */
+  readonly #published: { readonly name: string; readonly clock: { readonly highest: number }; sealed: number }[] = [];
   /** Whether the head record has been looked at. */
   #looked = false;
   /** The head record was in Kafka by this time of day. */
@@ -42,6 +46,25 @@ export class SourceInput extends RecordInput implements Quiet {
       if (this.#looked || this.awaited) into.addBusy(this.#highest[reader]);
       else into.addIdle(this.#highest[reader], this.quietAsOf);
     };
+  }
+
+  publishEventTime(name: string, clock: { readonly highest: number }): void {
+    this.#published.push({ name, clock, sealed: clock.highest });
+  }
+
+  override get moved(): boolean {
+    return super.moved || this.#published.some(({ clock, sealed }) => clock.highest !== sealed);
+  }
+
+  override get offset(): CommittedOffset {
+    const started = this.#published.filter(({ clock }) => Number.isFinite(clock.highest));
+    if (started.length === 0) return super.offset;
+    return withEventTimes(super.offset, Object.fromEntries(started.map(({ name, clock }) => [name, clock.highest])));
+  }
+
+  override seal(): void {
+    super.seal();
+    for (const published of this.#published) published.sealed = published.clock.highest;
   }
 
   override head(): RecordCursor | undefined {

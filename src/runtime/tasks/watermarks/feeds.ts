@@ -1,5 +1,5 @@
 import { isInput, type Node } from '../../../dsl/graph.ts';
-import { readsOnePartition, timedEdgesOf } from '../../plan/event-time.ts';
+import { awaitedAtSources, readsOnePartition, timedEdgesOf } from '../../plan/event-time.ts';
 import { type Layout, topicOf } from '../../plan/layout.ts';
 import type { AsyncCalls } from '../async-calls.ts';
 import { ExternalSourceInput } from '../inputs/external-source-input.ts';
@@ -7,6 +7,7 @@ import type { InputPartition } from '../inputs/input-partition.ts';
 import { RepartitionInput } from '../inputs/repartition-input.ts';
 import { SourceInput } from '../inputs/source-input.ts';
 import type { Operator } from '../operator.ts';
+import type { Follower } from './quiet-partitions.ts';
 import type { ShuffleFeeder } from './shuffle-watermark.ts';
 import { type Feed, Watermark } from './watermark.ts';
 
@@ -50,6 +51,22 @@ export function connectWatermarks(
     return writers.length > 0 ? [[node.name, { feed: inputOf(node), writers }]] : [];
   });
   return new Map(feeders);
+}
+
+/** Finds the operators of a task that may have to follow their peers, and has their sources tell those peers of them. */
+export function connectFollowers(
+  nodes: readonly Node[],
+  { inputs, operators }: { readonly inputs: readonly InputPartition[]; readonly operators: readonly Operator[] },
+): Follower[] {
+  const awaited = awaitedAtSources(nodes);
+  return operators.flatMap((operator) => {
+    const topics = operator.node.usesEventClock ? awaited.get(operator.node)?.map(({ name }) => name) : undefined;
+    const sources = inputs
+      .filter((input) => input instanceof SourceInput)
+      .filter(({ topic }) => topics?.includes(topic));
+    sources[0]?.publishEventTime(operator.node.name, operator.eventClock);
+    return sources.length > 0 ? [{ operator, sources }] : [];
+  });
 }
 
 function merged(feeds: readonly Feed[]): Feed {

@@ -7,6 +7,7 @@ import type { Operator } from '../operator.ts';
 import type { RepartitionWriter } from '../repartition-writer.ts';
 import { Alignment } from './alignment.ts';
 import { Arrivals } from './arrivals.ts';
+import { type Follower, QuietPartitions } from './quiet-partitions.ts';
 import { type ShuffleFeeder, ShuffleWatermark } from './shuffle-watermark.ts';
 import { Watermark } from './watermark.ts';
 
@@ -20,6 +21,7 @@ export interface TimedTask {
   readonly operators: readonly Operator[];
   /** By the name of each shuffle that it writes to. */
   readonly feeders: ReadonlyMap<string, ShuffleFeeder>;
+  readonly followers: readonly Follower[];
 }
 
 interface Shuffle {
@@ -35,6 +37,7 @@ interface Shuffle {
 /** Moves event time for the tasks of one instance where no record does, and tells the other instances of it. */
 export class Watermarks {
   readonly arrivals: Arrivals;
+  readonly quietPartitions: QuietPartitions;
   readonly #env: Environment;
   /** Those that need watermarks, by name. */
   readonly #shuffles = new Map<string, Shuffle>();
@@ -49,6 +52,7 @@ export class Watermarks {
     probeNow: () => void,
   ) {
     this.arrivals = new Arrivals(() => arrivalTimeOf(env), probeNow);
+    this.quietPartitions = new QuietPartitions(env, layout.appId);
     this.#env = env;
     for (const input of layout.inputs.values()) {
       const writer = writers.get(input.nodes[0].name);
@@ -74,6 +78,7 @@ export class Watermarks {
     const inputs = tasks.flatMap((task) => task.inputs).filter(({ input }) => input.needsWatermarks);
     const sources = inputs.filter((input) => input instanceof SourceInput);
     this.arrivals.sources = this.#sources = sources;
+    this.quietPartitions.followers = tasks.flatMap(({ followers }) => followers);
     this.#operators = tasks
       .flatMap(({ operators }) => operators)
       .filter(({ eventClock, processor }) => eventClock.input ?? processor.inbox);
