@@ -1,7 +1,7 @@
-import { map, tap } from 'rxjs';
+import { map, merge, tap } from 'rxjs';
 import { expect, it } from 'vitest';
 import { sleep } from '../../src/clock.ts';
-import { keyBy, process } from '../../src/index.ts';
+import { keyBy, process, progressOf, text, topic } from '../../src/index.ts';
 import { count, tumbling } from '../../src/operators/index.ts';
 import { app, byInitial, counting, out, wordCount, words } from '../dsl/support.ts';
 import { replayLines, runEmbedded } from '../support/embedded.ts';
@@ -51,35 +51,34 @@ it('commits go on after the clock is set back', async () => {
   expect(run.values('out')).toEqual(['1', '2']);
 }, 5000);
 
-it('timers that write to a shuffle faster than commits are made do not starve the sources', async () => {
+const ticker = process({
+  name: 'ticker',
+  state: {},
+  onValue: (_, { timers }) => timers.set('wall', timers.now('wall') + 50),
+  onTimer(_, { emit, timers }) {
+    emit('tick');
+    timers.set('wall', timers.now('wall') + 50);
+  },
+});
+
+it.for([
+  ['timers', () => words().pipe(byInitial(), ticker)],
+  ['reports of progress', () => progressOf(topic('quiet', { value: text }))],
+] as const)('%s that reach a shuffle faster than commits are made do not starve the sources', async ([, ticks]) => {
   const topology = app(() => [
-    words().pipe(
-      byInitial(),
-      process({
-        name: 'ticker',
-        state: {},
-        onValue(word, { emit, timers }) {
-          emit(word);
-          timers.set('wall', timers.now('wall') + 50);
-        },
-        onTimer(_, { emit, timers }) {
-          emit('tick');
-          timers.set('wall', timers.now('wall') + 50);
-        },
-      }),
-      map(({ value }) => value),
+    merge(words(), ticks().pipe(map(() => 'tick'))).pipe(
       keyBy('by-word', (word) => word, { viaTopic: (word) => word === 'ant' }),
       counting(),
       out(),
     ),
   ]);
-  const { join, send, time, counts } = cluster(1);
-  const slowly = producing((real) => ({ commit: () => sleep(time, 300).then(() => real.commit()) }));
-  await join(topology, { wrap: slowly });
-  send(0, ['ant']);
-  await time.pass(5000);
-  send(0, ['bee']);
-  await time.pass(5000);
+  const { broker, join, send, time, counts } = cluster(1);
+  broker.ensureTopic('quiet', 1);
+  await join(topology, { wrap: producing((real) => ({ commit: () => sleep(time, 1500).then(() => real.commit()) })) });
+  for (const word of ['ant', 'bee']) {
+    send(0, [word]);
+    await time.pass(15_000);
+  }
   expect(counts()).toMatchObject({ ant: 1, bee: 1 });
-  expect(counts().tick).toBeGreaterThan(100);
+  expect(counts().tick).toBeGreaterThan(10);
 });

@@ -83,11 +83,11 @@ export class ActiveTasks {
 
   /** Whether an input clock can move. */
   get hasProgress(): boolean {
-    return this.inputs.some((input) => input.reached() > input.progress);
+    return this.inputs.some(this.#canAdvance);
   }
 
   advanceProgress(): void {
-    advanceInputClocks(this.all, this.#plan.layout, this.repartitions);
+    advanceInputClocks(this.inputs.filter(this.#canAdvance), this.all, this.#plan.layout, this.repartitions);
   }
 
   /** Closes all work so far for a commit. The scheduler must be at rest, and the last commit through. */
@@ -111,6 +111,9 @@ export class ActiveTasks {
       },
     };
   }
+
+  readonly #canAdvance = (input: InputPartition): boolean =>
+    this.scheduler.admits(input) && input.reached() > input.progress;
 
   #schedule(tasks: readonly RunningTask[]): void {
     this.all = tasks;

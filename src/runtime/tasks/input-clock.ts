@@ -1,5 +1,6 @@
 import { partitionName } from '../../kafka/partition-name.ts';
 import type { Layout } from '../plan/layout.ts';
+import type { InputPartition } from './inputs/input-partition.ts';
 import { SourceInput } from './inputs/source-input.ts';
 import type { RepartitionWriter } from './repartition-writer.ts';
 import type { RunningTask } from './running-task.ts';
@@ -7,13 +8,13 @@ import type { RunningTask } from './running-task.ts';
 // A source partition's progress is the time of the last probe whose end it has reached. It is reported through each
 // shuffle behind the records that it covers, and a shuffle partition's progress is the least of its writers'.
 
-/** Moves progress one stage on. The scheduler must be at rest. */
+/** Moves the progress of the `advanced` inputs one stage on. The scheduler must be at rest. */
 export function advanceInputClocks(
+  advanced: readonly InputPartition[],
   tasks: readonly RunningTask[],
   layout: Layout,
   repartitions: ReadonlyMap<string, RepartitionWriter>,
 ): void {
-  const advanced = tasks.flatMap(({ inputs }) => inputs.filter((input) => input.reached() > input.progress));
   for (const input of advanced) input.progress = input.reached();
 
   for (const shuffle of layout.inputs.values()) {

@@ -53,7 +53,7 @@ export class Scheduler {
   #connectorInputs: readonly ConnectorInput[] = [];
   #operators: readonly Operator[] = [];
   #handovers = 0;
-  /** Records and timers nearer to the sources than this wait, since a local task at this depth is behind. */
+  /** The depth of the deepest local task that is behind. */
   #gate = 0;
 
   constructor(
@@ -94,9 +94,15 @@ export class Scheduler {
   }
 
   get nextWallTime(): number {
-    const free = this.#operators.filter(({ depth }) => depth >= this.#gate);
+    const free = this.#operators.filter(this.admits);
     return Math.min(...free.map(({ processor }) => processor.timers.nextWallTime));
   }
+
+  /**
+   * Whatever could write to a local task that is behind waits for it: records, timers and reports of progress. Any that
+   * went on could keep that task behind, and the others waiting, for good.
+   */
+  readonly admits = ({ depth }: { readonly depth: number }): boolean => depth >= this.#gate;
 
   /** What keeps it from work that it knows of. */
   waits(): string[] {
@@ -122,15 +128,13 @@ export class Scheduler {
   /** Takes new records and timers for a moment. Returns whether there was anything to do. */
   runSlice(): boolean {
     for (const operator of this.#operators) if (operator.processor.timers.due) operator.hurry();
-    // Whatever would write to a local task that is behind waits for it, or that task might never be free for handovers.
     for (const input of this.#repartitionInputs) input.head();
-    const gate = Math.max(0, ...this.#repartitionInputs.map((input) => (input.behind ? input.depth : 0)));
-    this.#gate = gate;
-    this.#admitted = this.#recordInputs.filter((input) => input.depth >= gate && !input.ahead);
+    this.#gate = Math.max(0, ...this.#repartitionInputs.map((input) => (input.behind ? input.depth : 0)));
+    this.#admitted = this.#recordInputs.filter((input) => this.admits(input) && !input.ahead);
     this.#records.reset(this.#admitted);
 
     const before = this.steps;
-    for (const input of this.#connectorInputs) if (input.depth >= gate && this.atRest && input.step()) this.steps++;
+    for (const input of this.#connectorInputs) if (this.admits(input) && this.atRest && input.step()) this.steps++;
     if (this.atRest && this.commands.step(this.#operators)) this.steps++;
     this.#run(true);
     // Connectors and commands take their turns only at rest.
