@@ -8,6 +8,8 @@ import type { OwnBindings } from './json.ts';
 export type Handler = (request: Request, bindings: OwnBindings) => Response | Promise<Response>;
 
 export interface Listener extends Address {
+  /** The IP address that `host` stood for. */
+  readonly bound: string;
   close(): Promise<void>;
 }
 
@@ -34,9 +36,11 @@ export async function listen(address: Address, handler: Handler): Promise<Listen
     const fix = FIXES[cause.code ?? ''] ?? `${messageOf(cause)}. Check --http.`;
     throw new TailraceError('LISTEN_FAILED', `Cannot serve ${urlOf(address)}. ${fix}`, { cause });
   });
+  const { address: bound, port } = server.address() as AddressInfo;
   return {
     host: address.host,
-    port: (server.address() as AddressInfo).port,
+    bound,
+    port,
     close: () =>
       new Promise((resolve) => {
         server.close(() => resolve());

@@ -1,10 +1,9 @@
 import type { Context } from 'hono';
 import { z } from 'zod';
 import type { Cluster } from './cluster/cluster.ts';
+import { MAX_PAGE } from './cluster/question.ts';
 import { jsonResponse, toJson } from './json.ts';
 import { malformed } from './problem.ts';
-
-const MAX_PAGE = 1000;
 
 /** One route: the schemas that check its requests and type its replies are also those that OpenAPI shows. */
 export interface Route<Parameters extends z.ZodObject = z.ZodObject, Reply extends z.ZodType = z.ZodType> {

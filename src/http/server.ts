@@ -2,6 +2,7 @@ import process from 'node:process';
 import type { InstanceView } from '../runtime/index.ts';
 import { checkedAdvertised, isWildcard, parseAddress, urlOf } from './address.ts';
 import { healthRoutes, obstacleOf } from './health.ts';
+import { hostCheck, isLoopback } from './hosts.ts';
 import type { OwnBindings } from './json.ts';
 import { type Handler, listen } from './listener.ts';
 import { Problem, unavailable } from './problem.ts';
@@ -36,9 +37,14 @@ export async function serveHttp(address: string, options: ServerOptions = {}): P
     return handler(c.req.raw, c.env as OwnBindings);
   });
   let handler: Handler = opening.fetch;
+  let refusalOf: ReturnType<typeof hostCheck> | undefined;
 
-  const listener = await listen(parseAddress(address), (request, bindings) => handler(request, bindings));
+  const listener = await listen(
+    parseAddress(address),
+    (request, bindings) => refusalOf?.(request.url)?.toResponse() ?? handler(request, bindings),
+  );
   const url = urlOf(listener);
+  if (!token && isLoopback(listener.bound)) refusalOf = hostCheck(advertise ? [url, advertise] : [url]);
   return {
     url,
     advertise: advertise || (isWildcard(listener) ? undefined : url),

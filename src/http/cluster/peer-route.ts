@@ -6,7 +6,7 @@ import { OWN_STATUS, ownStatus } from '../monitoring/status.ts';
 import { malformed, notFound, unavailable } from '../problem.ts';
 import type { Cluster } from './cluster.ts';
 import { ADDRESSEE_HEADER } from './forward.ts';
-import { answerHere, type Question } from './question.ts';
+import { answerHere, MAX_PAGE, type Question } from './question.ts';
 
 const MAX_BODY_BYTES = 16 << 20;
 
@@ -28,6 +28,9 @@ export function peerRoute(cluster: Cluster, questions: readonly Question[]): (c:
     const { data } = asked.body.safeParse(fits && (await c.req.json().catch(() => undefined)));
     const node = instance.layout.nodes.find((own) => own.kind === 'processor' && storedNameOf(own) === data?.operator);
     if (!data || node?.kind !== 'processor') throw malformed('body', 'is not what an instance of this topology sends');
+    // An instance asks about each key of a page, or once about each task.
+    if (data.asks.length > Math.max(MAX_PAGE, instance.plan?.tasks.length ?? 0))
+      throw malformed('body', 'asks for more than a page');
     return jsonResponse(
       c,
       JSON.stringify(

@@ -1,10 +1,18 @@
-import type { z } from 'zod';
+import { z } from 'zod';
 import { NotReady } from '../../codecs/codec.ts';
 import type { ProcessorNode } from '../../dsl/graph.ts';
 import type { InstanceView, Plan } from '../../runtime/index.ts';
 import { type CommittedState, partitionCount } from '../../runtime/index.ts';
 import { unavailable } from '../problem.ts';
 import { inTime } from './deadline.ts';
+
+export const MAX_PAGE = 1000;
+
+/** How many items a question may ask for: a page, and one that tells whether there is another. */
+export const itemCount = z
+  .int()
+  .min(0)
+  .max(MAX_PAGE + 1);
 
 /** Something that only a task's owner, or a standby of it, can answer. Arguments and answer are plain JSON, since they may travel. */
 export interface Question<Args = unknown, Answer = unknown> {

@@ -6,12 +6,13 @@ import { contentsOf } from '../../state/contents.ts';
 import type { ListState, MapState } from '../../state/handles.ts';
 import { listStart } from '../../state/list-state.ts';
 import { decodeMapKey, encodeMapKey, type MapKey } from '../../state/ordered-key.ts';
+import { itemCount } from '../cluster/question.ts';
 
 /** Where a page of a collection starts: a list's position, a window's start, or a map's encoded key. */
 export const position = z.union([z.number(), z.string()]);
 
 export const selection = z.object({
-  limit: z.int().min(1),
+  limit: itemCount.min(1),
   start: position.optional(),
   from: z.number().optional(),
   to: z.number().optional(),

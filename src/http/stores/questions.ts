@@ -4,7 +4,7 @@ import { SHARED_KEY } from '../../dsl/processor.ts';
 import { decodeKey } from '../../runtime/index.ts';
 import type { Tables } from '../../state/cells.ts';
 import { contentsOf } from '../../state/contents.ts';
-import { question } from '../cluster/question.ts';
+import { itemCount, question } from '../cluster/question.ts';
 import { toJson } from '../json.ts';
 import { storedAs } from './catalog.ts';
 import { type Page, pageOf, selection } from './page.ts';
@@ -36,7 +36,7 @@ export const readEntry = question({
 /** A task's first keys from `from` on that start with one of the prefixes, which are in order. */
 export const listKeys = question({
   name: 'keys',
-  args: z.object({ store: z.string(), prefixes: z.array(z.string()), from: z.string(), limit: z.int().min(1) }),
+  args: z.object({ store: z.string(), prefixes: z.array(z.string()), from: z.string(), limit: itemCount.min(1) }),
   async answer(state, { store, prefixes, from, limit }): Promise<Binary[]> {
     const stored = storedAs(state.node, store);
     const keys: Binary[] = [];

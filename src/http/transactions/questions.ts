@@ -7,7 +7,7 @@ import { type Store, storesOf } from '../../dsl/stores.ts';
 import { type CommittedState, decodeKey, encodeKey } from '../../runtime/index.ts';
 import type { Handles } from '../../state/spec.ts';
 import { COMMAND_DEADLINE_MS, inTime } from '../cluster/deadline.ts';
-import { question } from '../cluster/question.ts';
+import { itemCount, question } from '../cluster/question.ts';
 import { rationed } from '../cluster/rationed.ts';
 import { setupOf } from './assemblies.ts';
 
@@ -47,7 +47,7 @@ export const surveyPending = rationed(10, async (state) => {
 
 export const askPending = question({
   name: 'pending',
-  args: z.object({ after: pendingPosition.optional(), limit: z.int().min(0) }),
+  args: z.object({ after: pendingPosition.optional(), limit: itemCount }),
   async answer(state, { after, limit }) {
     const { items, first } = await surveyPending(state);
     const rest = after ? items.filter((item) => oldestFirst(item, after) > 0) : items;
