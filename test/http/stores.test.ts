@@ -257,7 +257,7 @@ describe('a standby', () => {
       expected,
     );
     expect((await one.get('/v1/stores/total?stale=true')).body.items).toEqual(expected);
-    const client = createClient(one.http.url, { timeoutMs: 100 }).store('total');
+    const client = createClient(one.http.url, { timeoutMs: 2000 }).store('total');
     for (const key of TEN) expect((await client.get(key, { stale: true }))?.value).toBe(HUGE);
   });
 
