@@ -109,6 +109,21 @@ export function largeState(
   });
 }
 
+/** Has so much wait for event time, as it does behind a source that is far ahead, and then lets it all go. */
+export function largeWait(
+  address: string,
+  { megabytes, flags }: { megabytes: number; flags?: readonly string[] },
+  flavour: Flavour = FLAVOURS[0],
+): Promise<Measurement> {
+  return onSite(address, flavour, async (site) => {
+    const settings = { input: `${site.appId}.input`, output: site.output };
+    const values = megabytes * 1024;
+    await site.fill(settings.input, 1, values + 1, (i) => String(i < values ? i + 1 : Date.now()));
+    const job = { topology: join(ROOT, 'scripts/soak/waiting-room.ts'), settings, flags };
+    return site.measure(job, (text) => text === `${values} in order`);
+  });
+}
+
 /** Assembles one database transaction, and has kcat check that its parts hold every change in order. */
 export function largeTransaction(
   address: string,

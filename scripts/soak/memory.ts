@@ -1,7 +1,7 @@
 import { DEFAULT_CACHE_BYTES } from '../../src/runtime/application.ts';
 import { inWords } from '../bench/workload.ts';
 import type { KafkaCluster } from '../servers/kafka.ts';
-import { LIMIT_MEGABYTES, largeState, largeTransaction, type Measurement } from './bulk.ts';
+import { LIMIT_MEGABYTES, largeState, largeTransaction, largeWait, type Measurement } from './bulk.ts';
 import type { Flavour } from './worker.ts';
 
 const CHANGES = 1_000_000;
@@ -25,18 +25,20 @@ export async function soakMemory(
 
   const cacheMegabytes = Math.ceil((DEFAULT_CACHE_BYTES >> 20) * scale);
   const flags = ['--cache-mb', String(cacheMegabytes)];
-  const [builds, restores]: Measurement[][] = [[], []];
+  const [builds, restores, waits]: Measurement[][] = [[], [], []];
   for (const megabytes of sizesUpTo(cacheMegabytes * STATE_TO_CACHE)) {
     const { built, restored } = await largeState(bootstrap, { megabytes, flags }, flavour);
     const state = `${inWords(megabytes)} MB of state on a cache of ${cacheMegabytes} MB`;
     builds.push(show(`${state}, built and read`, built));
     restores.push(show(`${state}, restored and read`, restored));
+    waits.push(show(`${state}, waiting for event time`, await largeWait(bootstrap, { megabytes, flags }, flavour)));
   }
 
   console.log(`\nAt ${GROWTH} times the size, where up to ${LINEAR_UP_TO} times the time counts as linear:`);
   judge('A transaction', transactions);
   judge('Building state', builds);
   judge('Restoring state', restores);
+  judge('Waiting values', waits);
 }
 
 function show(job: string, measurement: Measurement): Measurement {
