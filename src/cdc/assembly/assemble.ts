@@ -42,6 +42,15 @@ export interface AssemblyOptions {
 type Options = AssemblyOptions & { readonly notices?: boolean };
 
 /**
+ * With `notices`, the stream also says where a snapshot ends, where something is missing, and how far it has come.
+ *
+ * @example
+ * assembleTransactions({ ...options, notices: true }).pipe(filter((it) => 'notice' in it));
+ */
+export function assembleTransactions(
+  options: AssemblyOptions & { readonly notices: boolean },
+): Observable<Transaction | Notice>;
+/**
  * Puts the scattered changes of a database back together as whole transactions, each once and in commit order. A
  * `keyBy` after it keeps that order for each key.
  *
@@ -54,10 +63,6 @@ type Options = AssemblyOptions & { readonly notices?: boolean };
  * }).pipe(filter(({ changes }) => changes.length > 1));
  */
 export function assembleTransactions(options: AssemblyOptions & { readonly notices?: false }): Observable<Transaction>;
-/** With `notices`, the stream also says where a snapshot ends, where something is missing, and how far it has come. */
-export function assembleTransactions(
-  options: AssemblyOptions & { readonly notices: boolean },
-): Observable<Transaction | Notice>;
 export function assembleTransactions(options: Options): Observable<Transaction | Notice> {
   const setup = setUp(options);
   const { pieces, finished } = setup;
