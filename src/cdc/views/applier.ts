@@ -12,6 +12,7 @@ import { badView, mayBeSameTable } from './tree.ts';
 import { UNKNOWN, type Values } from './values.ts';
 
 const DISPLACED = 'row:';
+const COPIED = 'copy:';
 const NEVER_SENT =
   'A row has changed that the view has never been sent. If the topics do not go back to a snapshot, the documents lack rows until one is taken';
 const SENT_AGAIN = `A snapshot has sent a row again. If the topics lack changes from before it, as after a new replication slot, rows that were deleted meanwhile stay in the documents. In that case, ${START_AFRESH}`;
@@ -51,6 +52,10 @@ export class Applier {
     if (displaced.size > 0) cursor.sweeps.push({ kind: 'clear', store: 'displaced', prefix: DISPLACED });
   }
 
+  endSnapshot(cursor: Cursor): void {
+    if (this.#stores.displaced.size > 0) cursor.sweeps.push({ kind: 'clear', store: 'displaced', prefix: COPIED });
+  }
+
   /** Does a page of the first sweep, and returns its size. */
   sweep(cursor: Cursor): number {
     const [sweep] = cursor.sweeps;
@@ -69,6 +74,7 @@ export class Applier {
     const table = this.#schema.layout.tables.get(sweep.table) as Table;
     const ids = this.#rows.scan(table, sweep.after);
     for (const id of ids) {
+      if (sweep.kind === 'truncate') this.#copyOf(table, id, cursor);
       if (sweep.kind === 'index') this.#rows.index(table, id);
       else this.#replace(table, id, this.#rows.get(table, id), undefined, cursor);
     }
@@ -77,6 +83,7 @@ export class Applier {
 
   /** Returns the row that it has taken out. */
   #remove(table: Table, id: string, change: RawChange, cursor: Cursor): Values | undefined {
+    this.#copyOf(table, id, cursor);
     const rows = this.#rowsWith(table, id);
     const current = rows.at(-1);
     const [gone] = rows.splice(Math.max(indexOfImage(table, rows, change.before), 0), 1);
@@ -100,12 +107,13 @@ export class Applier {
     const moved = oldId !== undefined && oldId !== id;
     let former = moved ? this.#remove(table, oldId, change, cursor) : undefined;
 
+    if (change.op === 'read' && this.#stores.displaced.size > 0)
+      this.#stores.displaced.delete(COPIED + table.prefix + id);
+    const copy = change.op === 'read' ? undefined : this.#copyOf(table, id, cursor);
     const rows = this.#rowsWith(table, id);
     const current = rows.at(-1);
     if (change.op !== 'insert' && !moved) [former] = rows.splice(indexOfImage(table, rows, change.before), 1);
-    // A transaction within a snapshot may meet the very row that it made.
-    else if (!moved && change.unavailable)
-      former = (cursor.inSnapshot && current) || (this.#lastDeleted(table) ?? current);
+    else if (!moved && change.unavailable) former = copy ?? this.#lastDeleted(table) ?? current;
 
     if (isUpdate && !former && !cursor.inSnapshot) this.#warn(NEVER_SENT, table);
     if (change.op === 'read' && former) this.#warn(SENT_AGAIN, table);
@@ -121,6 +129,18 @@ export class Applier {
   #warn(warning: string, { stored: { name } }: Table): void {
     if (!this.#warned.has(name + warning)) this.#logger.warn({ table: name }, warning);
     this.#warned.add(name + warning);
+  }
+
+  /**
+   * The row as an open snapshot gave it, which is set aside before its first change. The transactions within a snapshot
+   * are older than its rows, so where one changes a key, only that row has the TOASTed values which the new key ends with.
+   */
+  #copyOf(table: Table, id: string, { inSnapshot }: Cursor): Values | undefined {
+    if (!inSnapshot) return undefined;
+    const { displaced } = this.#stores;
+    const key = COPIED + table.prefix + id;
+    if (!displaced.has(key)) displaced.set(key, this.#rowsWith(table, id));
+    return displaced.get(key)?.at(-1);
   }
 
   #lastDeleted({ prefix }: Table): Values | undefined {

@@ -123,6 +123,7 @@ class Engine {
       if (catchesUp(cursor)) return true;
       if (!this.#gaps.pass(notice, cursor)) return false;
     } else if (cursor.inSnapshot) {
+      this.#applier.endSnapshot(cursor);
       cursor.inSnapshot = false;
       cursor.transaction = null;
       cursor.documents = 'due';

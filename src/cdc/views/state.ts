@@ -76,7 +76,7 @@ export function storesOf(name: string) {
     rows: textsByText('rows'),
     indexes: textsByText('indexes'),
     touched: textsByText('touched'),
-    /** Rows whose key another has taken, within the transaction under way. */
+    /** Rows whose key another has taken, within the transaction under way, and those of an open snapshot that have changed. */
     displaced: mapState<string, (readonly string[])[]>(undefined, named('displaced')),
     /** The table and values of the row that the last change deleted. */
     deleted: valueState(texts, named('deleted')),

@@ -108,6 +108,8 @@ export class Reader implements SourceReader<Outgoing, Position> {
     // A table that is no longer listed misses changes, and needs a new snapshot if it comes back.
     this.#move({ copied: copied.filter((oid) => this.#tables.some((table) => table.oid === oid)) });
     if (this.#uncopied.length > 0) {
+      // A view needs all tables as of one moment to tell which TOASTed values the changes in between leave them with.
+      if (this.#source.heartbeats && log?.lastCommit === null) this.#move({ copied: [] });
       this.#context.logger.info({ slot }, 'Taking a snapshot, once the transactions that are open in Postgres end');
       if (log) await outwaitTransactions(control);
       await this.#feed.rows(BEGIN_SNAPSHOT);

@@ -195,3 +195,27 @@ test('a dropped column that a relation goes by stops the view, until the relatio
   await expect(app.commit(update('items', { id: 1 }))).rejects.toThrow(/no column 'order_id'.* Take the relation out/);
   expect(valuesOf(await app.redeploy(view('public.orders')))).toEqual([{ id: 1 }]);
 });
+
+test('changes of key that a snapshot already contains leave its TOASTed values where they are', async () => {
+  const app = scene(view('public.notes'), ['notes']);
+  // Row 1 was deleted, and row 2 took its key. Then a new row 2 came, and the snapshot.
+  const earlier = [
+    app.transaction([remove('notes', { id: 1 })]),
+    app.transaction([remove('notes', { id: 2 }), insert('notes', { id: 1, body: TOASTED })]),
+    app.transaction([insert('notes', { id: 2, body: 'new' })]),
+  ];
+  const rows = [
+    { id: 1, body: 'moved' },
+    { id: 2, body: 'new' },
+  ];
+  app.putRows(rows.map((row) => read('notes', row)));
+  app.put(earlier.flat());
+  await app.pause();
+  expect(valuesOf(await app.commit(insert('notes', { id: 3, body: '' })))).toEqual([...rows, { id: 3, body: '' }]);
+  const moved = await app.commit(
+    remove('notes', { id: 1 }),
+    remove('notes', { id: 2 }),
+    insert('notes', { id: 1, body: TOASTED }),
+  );
+  expect(valuesOf(moved)).toEqual([{ id: 1, body: 'new' }, null]);
+});
